@@ -1,0 +1,3 @@
+//! Socket drivers for Muster.
+//!
+//! This crate is part of the inside of the `muster` binary and has no stable interface.
