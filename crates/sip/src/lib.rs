@@ -1,15 +1,36 @@
-//! SIP syntax, transactions and dialogs for Muster.
+//! SIP for Muster: syntax, multipart bodies, transactions, dialogs, calls and subscriptions.
+//!
+//! [`Agent`] is the way in. It knows nothing of 3GPP and does no I/O.
 //!
 //! This crate is part of the inside of the `muster` binary and has no stable interface.
 
-#[allow(dead_code, unused_imports)]
+mod agent;
+mod content;
+mod dialog;
+mod framer;
+mod head;
+mod message;
+mod multipart;
 mod syntax;
 mod timers;
 mod tokens;
-#[allow(dead_code)]
+mod transaction;
 mod transport;
+mod writer;
 
-pub use syntax::*;
+pub use agent::{
+    Agent, CallEvent, CallKey, End, Event, Incoming, Load, Settings, SubscriptionEvent,
+    SubscriptionKey,
+};
+pub use content::{Contact, Content, Outgoing, Reply};
+pub use framer::{Frame, Framer};
+pub use head::Head;
+pub use message::{Common, Fault, Malformed, Message, Request, Response, delta_seconds};
+pub use multipart::{BodyError, Part, Parts};
+pub use syntax::{
+    Address, Method, Params, Quoted, Scheme, StatusCode, SyntaxError, Uri, Via, split_params,
+};
 pub use timers::TimerQueue;
 pub use tokens::{Token, Tokens};
+pub use transaction::{ClientKey, Outcome, ServerKey, Timing};
 pub use transport::{Flow, Listener, Target, Transmit, Transport};

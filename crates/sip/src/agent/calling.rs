@@ -1,0 +1,248 @@
+//! The side that sends an INVITE: several targets at once, forks, PRACK, ACK and CANCEL races.
+
+use std::time::Instant;
+
+use bytes::Bytes;
+
+use super::{
+    Agent, CallEvent, CallKey, Owner, Usage,
+    call::Call,
+    session_timer::{self, Agreement},
+};
+use crate::{
+    ClientKey, Contact, Content, Flow, Method, Outcome, Outgoing, Response, Transmit,
+    dialog::Dialog, transaction::ClientSignal,
+};
+
+/// The most early or confirmed dialogs that one INVITE may fork into.
+const MAX_FORKS: usize = 16;
+
+/// An INVITE of ours. It lives as long as its transaction, which may be longer than its call.
+#[derive(Debug)]
+pub(super) struct SentInvite {
+    /// Nobody wants an answer once this is empty.
+    call: Option<CallKey>,
+    dialog: Dialog,
+    cseq: u32,
+    /// What a first INVITE needs to be sent again after a 422.
+    proposal: Option<Box<Proposal>>,
+    forks: Vec<Fork>,
+}
+
+#[derive(Debug)]
+pub(super) struct Proposal {
+    content: Content,
+    interval: u32,
+    retried: bool,
+}
+
+/// One callee that responded, known by its tag.
+#[derive(Debug, Default)]
+struct Fork {
+    tag: Box<str>,
+    rseq: Option<u32>,
+    early_sdp: Option<Bytes>,
+    ack: Option<Transmit>,
+}
+
+impl SentInvite {
+    pub(super) fn new(call: CallKey, dialog: Dialog, proposal: Option<Box<Proposal>>) -> Self {
+        Self { call: Some(call), cseq: dialog.local_cseq, dialog, proposal, forks: Vec::new() }
+    }
+}
+
+fn fork<'a>(forks: &'a mut Vec<Fork>, tag: &str) -> Option<&'a mut Fork> {
+    let index = forks.iter().position(|fork| *fork.tag == *tag).unwrap_or(forks.len());
+    if index == forks.len() && index < MAX_FORKS {
+        forks.reserve_exact(1);
+        forks.push(Fork { tag: tag.into(), ..Fork::default() });
+    }
+    forks.get_mut(index)
+}
+
+impl Agent {
+    /// Invites every target at once. The first to answer gets the call; the others are cancelled.
+    pub fn invite<'a>(
+        &mut self,
+        now: Instant,
+        contact: Contact,
+        targets: impl IntoIterator<Item = Outgoing<'a>>,
+    ) -> CallKey {
+        let key = self.calls.insert(Call::new(contact, None));
+        let interval = session_timer::seconds(self.core.settings.session_expires);
+        for outgoing in targets {
+            let dialog = Dialog::proposed(&outgoing, &mut self.core.tokens);
+            let content = self.core.advertise(outgoing.content);
+            self.attempt(
+                now,
+                key,
+                dialog,
+                Box::new(Proposal { content, interval, retried: false }),
+            );
+        }
+        self.settle_failure(now, key);
+        key
+    }
+
+    /// Cancels an INVITE, and ends the call that it may still lead to (RFC 3261 §9.1, §15).
+    pub(super) fn abandon(&mut self, now: Instant, attempt: ClientKey, content: Content) {
+        if let Some(invite) = self.invites.get_mut(&attempt) {
+            (invite.call, invite.proposal) = (None, None);
+        }
+        self.core.clients.cancel(now, &self.core.settings.timing, attempt, content);
+    }
+
+    pub(super) fn handle_invite_signal(
+        &mut self,
+        now: Instant,
+        key: ClientKey,
+        signal: ClientSignal,
+    ) {
+        match signal {
+            ClientSignal::Response(response, flow) => match response.status() {
+                ..200 => self.handle_provisional(now, key, response, flow),
+                200..300 => self.handle_acceptance(now, key, response, flow),
+                _ => self.handle_failure(now, key, Outcome::Response(response)),
+            },
+            ClientSignal::Failed(outcome) => self.handle_failure(now, key, outcome),
+            ClientSignal::Terminated => drop(self.invites.remove(&key)),
+        }
+    }
+
+    fn attempt(&mut self, now: Instant, key: CallKey, mut dialog: Dialog, proposal: Box<Proposal>) {
+        let Some(call) = self.calls.get_mut(key) else { return };
+        let content = (proposal.content.clone().header("Session-Expires", proposal.interval))
+            .optional_header("Min-SE", proposal.retried.then_some(proposal.interval));
+        let envelope = dialog.next(Method::INVITE, Some(&call.contact));
+        let client = self.core.send(now, Some(Owner::Invite), &envelope, &content);
+        call.attempts.push(client);
+        self.invites.insert(client, SentInvite::new(key, dialog, Some(proposal)));
+    }
+
+    fn handle_provisional(&mut self, now: Instant, key: ClientKey, response: Response, flow: Flow) {
+        let Some(invite) = self.invites.get_mut(&key) else { return };
+        let rseq = response.get("RSeq").and_then(|rseq| rseq.parse::<u32>().ok());
+        if let Some(rseq) = rseq.filter(|_| response.has("Require", "100rel")) {
+            let Some(fork) = fork(&mut invite.forks, response.to_tag()) else { return };
+            // RFC 3262 §4: neither a repeat nor one that overtook another is acknowledged.
+            if fork.rseq.is_some_and(|last| last.checked_add(1) != Some(rseq)) {
+                return;
+            }
+            fork.rseq = Some(rseq);
+            fork.early_sdp = fork.early_sdp.take().or_else(|| response.sdp());
+            let content =
+                Content::default().header("RAck", format_args!("{rseq} {} INVITE", invite.cseq));
+            let confirmed = invite.call.and_then(|call| self.calls.get_mut(call)?.dialog.as_mut());
+            let mut early = invite.dialog.answered_by(&response, flow);
+            invite.dialog.local_cseq += 1;
+            self.core.send(
+                now,
+                None,
+                &confirmed.unwrap_or(&mut early).next(Method::PRACK, None),
+                &content,
+            );
+        }
+        if let Some(call) = invite.call.filter(|_| invite.proposal.is_some()) {
+            self.tell(call, CallEvent::Progress(response));
+        }
+    }
+
+    /// RFC 3261 §13.2.2.4: every 2xx gets an ACK; one that nobody wants then gets a BYE.
+    fn handle_acceptance(&mut self, now: Instant, key: ClientKey, response: Response, flow: Flow) {
+        let Some(invite) = self.invites.get_mut(&key) else { return };
+        let Some(fork) = fork(&mut invite.forks, response.to_tag()) else { return };
+        if let Some(ack) = &fork.ack {
+            return self.core.clients.transmit(ack.clone());
+        }
+        let is_reinvite = invite.dialog.is_established();
+        let mut dialog = match is_reinvite {
+            true => invite.dialog.clone(),
+            false => invite.dialog.answered_by(&response, flow),
+        };
+        dialog.refresh_target(&response, None);
+        // A Contact that we cannot reach still leaves the way that the INVITE took.
+        let (flow, dial) =
+            dialog.target().resolve(&self.core.settings.listeners).unwrap_or((flow, flow.remote));
+        let branch = self.core.tokens.token();
+        let bytes =
+            dialog.envelope(Method::ACK, invite.cseq).write(flow, branch, &Content::default());
+        self.core
+            .clients
+            .transmit(fork.ack.insert(Transmit { flow, dial, bytes: bytes.into() }).clone());
+
+        let sdp = response.sdp().or(fork.early_sdp.take());
+        match (invite.call.take(), invite.proposal.take()) {
+            (Some(call), Some(proposal)) => {
+                self.confirm(now, call, key, dialog, &proposal, &response);
+                self.tell(call, CallEvent::Answered { response, sdp });
+            }
+            (Some(call), None) => {
+                self.handle_update_outcome(now, call, Outcome::Response(response))
+            }
+            (None, _) if is_reinvite => {}
+            (None, _) => {
+                let content = Content::default().reason(487, "the call is no longer wanted");
+                self.core.send(now, None, &dialog.next(Method::BYE, None), &content);
+            }
+        }
+    }
+
+    fn confirm(
+        &mut self,
+        now: Instant,
+        key: CallKey,
+        winner: ClientKey,
+        dialog: Dialog,
+        proposal: &Proposal,
+        response: &Response,
+    ) {
+        let Some(call) = self.calls.get_mut(key) else { return };
+        self.dialogs.insert(dialog.local_tag, Usage::Call(key));
+        call.dialog = Some(dialog);
+        call.failure = None;
+        call.local_sdp = proposal.content.sdp.clone();
+        call.peer_allows_update = response.has("Allow", "UPDATE");
+        call.timer = Some(Agreement::answered(response, proposal.interval).start(now));
+        for other in std::mem::take(&mut call.attempts).into_iter().filter(|&other| other != winner)
+        {
+            self.abandon(now, other, Content::default().reason(200, "Call completed elsewhere"));
+        }
+        self.arm(key);
+    }
+
+    fn handle_failure(&mut self, now: Instant, client: ClientKey, outcome: Outcome) {
+        let Some(SentInvite { call: Some(key), dialog, proposal, .. }) =
+            self.invites.remove(&client)
+        else {
+            return;
+        };
+        let Some(mut proposal) = proposal else {
+            return self.handle_update_outcome(now, key, outcome);
+        };
+        let Some(call) = self.calls.get_mut(key) else { return };
+        call.attempts.retain(|&attempt| attempt != client);
+        match outcome.response().and_then(session_timer::demanded) {
+            Some(interval) if interval > proposal.interval && !proposal.retried => {
+                (proposal.interval, proposal.retried) = (interval, true);
+                return self.attempt(now, key, dialog, proposal);
+            }
+            _ if call.failure.as_ref().is_some_and(|best| rank(best) <= rank(&outcome)) => {}
+            _ => call.failure = Some(Box::new(outcome)),
+        }
+        self.settle_failure(now, key);
+    }
+
+    fn settle_failure(&mut self, now: Instant, key: CallKey) {
+        let Some(call) = self.calls.get_mut(key).filter(|call| call.attempts.is_empty()) else {
+            return;
+        };
+        let outcome = call.failure.take().map_or(Outcome::Unreachable, |best| *best);
+        self.tell(key, CallEvent::Failed(outcome));
+        self.remove_call(now, key);
+    }
+}
+
+/// RFC 3261 §16.7 step 6: a 6xx, then the lowest class; any response before none.
+fn rank(outcome: &Outcome) -> u16 {
+    outcome.response().map_or(u16::MAX, |response| response.status() / 100 % 6)
+}

@@ -1,0 +1,140 @@
+//! The index of a header block: where each name and value lies.
+
+use bytes::Bytes;
+use bytestring::ByteString;
+
+use crate::syntax::{Span, is_token, split};
+
+/// The header fields of a message or body part, as slices of the bytes received.
+#[derive(Clone, Debug, Default)]
+pub struct Head {
+    text: ByteString,
+    fields: Vec<(Span, Span)>,
+    /// Whether some line is no `name: value`.
+    pub(crate) has_stray_line: bool,
+}
+
+impl Head {
+    /// Indexes `bytes`, which end before the blank line.
+    pub(crate) fn parse(bytes: Bytes, has_start_line: bool) -> Self {
+        let text = normalised(bytes);
+        let mut fields = Vec::with_capacity(16);
+        let mut has_stray_line = false;
+        for line in text.lines().skip(has_start_line.into()) {
+            match line.split_once(':').map(|(name, value)| (name.trim_ascii_end(), value)) {
+                Some((name, value)) if is_token(name) => {
+                    fields.push((Span::of(name, &text), Span::of(value.trim_ascii(), &text)));
+                }
+                _ => has_stray_line = true,
+            }
+        }
+        Self { text, fields, has_stray_line }
+    }
+
+    /// The value of the first field called `name`, in any case or in its compact form.
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.all(name).next()
+    }
+
+    /// The value of every field called `name`.
+    pub fn all<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
+        let text = &*self.text;
+        let named = move |(found, _): &&(Span, Span)| match &text.as_bytes()[found.range()] {
+            [letter] => long_form(*letter).eq_ignore_ascii_case(name),
+            found => found.eq_ignore_ascii_case(name.as_bytes()),
+        };
+        self.fields.iter().filter(named).map(|(_, value)| value.within(text))
+    }
+
+    /// The comma-separated entries of every field called `name`.
+    pub fn list<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
+        self.all(name).filter(|value| !value.is_empty()).flat_map(|value| split(value, b','))
+    }
+
+    /// Whether a list such as `Supported` has the entry `token`.
+    pub fn has(&self, name: &str, token: &str) -> bool {
+        self.list(name).any(|entry| entry.eq_ignore_ascii_case(token))
+    }
+
+    /// The first line.
+    pub fn start_line(&self) -> &str {
+        self.text.lines().next().unwrap_or_default()
+    }
+
+    pub(crate) fn text(&self) -> &ByteString {
+        &self.text
+    }
+}
+
+/// Where the header block ends and the body starts. A bare LF may end a line.
+pub(crate) fn find_blank_line(bytes: &[u8]) -> Option<(usize, usize)> {
+    memchr::memchr_iter(b'\n', bytes).find_map(|at| match bytes[at + 1..] {
+        [b'\r', b'\n', ..] => Some((at + 1, at + 3)),
+        [b'\n', ..] => Some((at + 1, at + 2)),
+        _ => None,
+    })
+}
+
+/// The block with one field a line and no line break inside a value. Copies only if it must.
+fn normalised(bytes: Bytes) -> ByteString {
+    let irregular = memchr::memchr2_iter(b'\r', b'\n', &bytes).any(|at| match bytes[at..] {
+        [b'\r', b'\n', ..] => false,
+        [b'\r', ..] | [b'\n', b' ' | b'\t', ..] => true,
+        _ => false,
+    });
+    if !irregular && let Ok(text) = ByteString::try_from(bytes.clone()) {
+        return text;
+    }
+    let mut text = String::with_capacity(bytes.len());
+    for line in String::from_utf8_lossy(&bytes).lines() {
+        // RFC 3261 §7.3.1: a folded line counts as one space.
+        if !text.is_empty() {
+            text.push(if line.starts_with([' ', '\t']) { ' ' } else { '\n' });
+        }
+        text.push_str(&line.trim_start_matches([' ', '\t']).replace('\r', " "));
+    }
+    text.into()
+}
+
+fn long_form(letter: u8) -> &'static str {
+    match letter.to_ascii_lowercase() {
+        b'a' => "Accept-Contact",
+        b'b' => "Referred-By",
+        b'c' => "Content-Type",
+        b'e' => "Content-Encoding",
+        b'f' => "From",
+        b'i' => "Call-ID",
+        b'k' => "Supported",
+        b'l' => "Content-Length",
+        b'm' => "Contact",
+        b'o' => "Event",
+        b's' => "Subject",
+        b't' => "To",
+        b'u' => "Allow-Events",
+        b'v' => "Via",
+        b'x' => "Session-Expires",
+        _ => "",
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn head(bytes: &'static [u8]) -> Head {
+        Head::parse(Bytes::from_static(bytes), false)
+    }
+
+    #[test]
+    fn folded_compact_and_joined_fields_read_as_one_list() {
+        let head = head(b"VIA : a,\r\n\t\"b,c\" <d,e>\r\nv:f\nk: Timer\r\nSubject:\r\n");
+        assert_eq!(head.list("Via").collect::<Vec<_>>(), ["a", "\"b,c\" <d,e>", "f"]);
+        assert!(head.has("Supported", "timer") && !head.has_stray_line);
+        assert_eq!((head.get("Subject"), head.list("Subject").count()), (Some(""), 0));
+    }
+
+    #[test]
+    fn no_value_holds_a_line_break_or_invalid_text() {
+        assert_eq!(head(b"From: J\xfcrgen\rVia: x\r\n").get("From"), Some("J\u{fffd}rgen Via: x"));
+    }
+}

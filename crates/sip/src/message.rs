@@ -1,0 +1,331 @@
+//! Received messages: parsed, and checked for what every layer above relies on.
+
+use std::ops::Deref;
+
+use bytes::Bytes;
+
+use crate::{
+    Address, BodyError, Head, Method, Parts, SyntaxError, Uri, Via,
+    head::find_blank_line,
+    split_params,
+    syntax::{Span, is_token},
+};
+
+/// A request or a response.
+#[derive(Clone, Debug)]
+pub enum Message {
+    /// A request.
+    Request(Request),
+    /// A response.
+    Response(Response),
+}
+
+/// A received request.
+#[derive(Clone, Debug)]
+pub struct Request {
+    uri: Uri,
+    common: Common,
+}
+
+/// A received response.
+#[derive(Clone, Debug)]
+pub struct Response {
+    status: u16,
+    common: Common,
+}
+
+/// What requests and responses share.
+#[derive(Clone, Debug)]
+pub struct Common {
+    head: Head,
+    body: Bytes,
+    method: Method,
+    cseq: u32,
+    call_id: Span,
+    from_tag: Span,
+    to_tag: Span,
+    branch: Span,
+}
+
+/// Bytes that are no valid message, with the headers needed to say so to their sender.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{fault}")]
+pub struct Malformed {
+    /// What is wrong.
+    pub fault: Fault,
+    pub(crate) head: Head,
+}
+
+/// What makes a message invalid.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[allow(missing_docs, reason = "the error texts say it")]
+pub enum Fault {
+    #[error("the first line is no request line or status line")]
+    StartLine,
+    #[error("only SIP/2.0 is supported")]
+    Version,
+    #[error("the Request-URI is {0}")]
+    RequestUri(SyntaxError),
+    #[error("a header line has no name and colon")]
+    StrayLine,
+    #[error("the {0} header is missing")]
+    Missing(&'static str),
+    #[error("the {0} header may appear only once")]
+    Repeated(&'static str),
+    #[error("the {0} header has {1}")]
+    Header(&'static str, SyntaxError),
+    #[error("the request line and CSeq name different methods")]
+    MethodMismatch,
+    #[error("Content-Length is {declared} but the body has {received} bytes")]
+    BodyTooShort { declared: usize, received: usize },
+    #[error("a message may have at most {limit} bytes")]
+    TooLarge { limit: usize },
+}
+
+const NOT_A_NUMBER: SyntaxError = SyntaxError("a number that is malformed or out of range");
+
+impl Message {
+    /// Reads one datagram, or one frame of a stream.
+    pub fn parse(bytes: Bytes) -> Result<Self, Box<Malformed>> {
+        let bytes = bytes.slice_ref(bytes.trim_ascii_start());
+        let (head_end, body_start) = find_blank_line(&bytes).unwrap_or((bytes.len(), bytes.len()));
+        let head = Head::parse(bytes.slice(..head_end), true);
+        let checked = StartLine::parse(head.start_line())
+            .and_then(|line| Ok((Common::check(&head, &line, bytes.slice(body_start..))?, line)));
+        match checked {
+            Ok((common, StartLine::Request(_, uri))) => {
+                Ok(Self::Request(Request { uri, common: Common { head, ..common } }))
+            }
+            Ok((common, StartLine::Status(status))) => {
+                Ok(Self::Response(Response { status, common: Common { head, ..common } }))
+            }
+            Err(fault) => Err(Box::new(Malformed { fault, head })),
+        }
+    }
+}
+
+impl Request {
+    /// The Request-URI.
+    pub fn uri(&self) -> &Uri {
+        &self.uri
+    }
+
+    /// The method as written, which an extension method needs.
+    pub fn method_name(&self) -> &str {
+        self.start_line().split(' ').next().unwrap_or_default()
+    }
+
+    /// Max-Forwards; 70 if it is absent or unreadable.
+    pub fn max_forwards(&self) -> u8 {
+        self.get("Max-Forwards").and_then(|value| value.parse().ok()).unwrap_or(70)
+    }
+
+    /// Whether a response may carry `media_type`. Without an Accept header anything may.
+    pub fn accepts(&self, media_type: &str) -> bool {
+        let covers = |range: &str| match range.strip_suffix('*') {
+            Some(prefix) => prefix == "*/" || media_type.starts_with(&prefix.to_ascii_lowercase()),
+            None => range.eq_ignore_ascii_case(media_type),
+        };
+        self.get("Accept").is_none()
+            || self.list("Accept").any(|entry| covers(split_params(entry).0))
+    }
+}
+
+impl Response {
+    /// The status code, 100 to 699.
+    pub fn status(&self) -> u16 {
+        self.status
+    }
+
+    /// The reason phrase.
+    pub fn reason(&self) -> &str {
+        self.start_line().splitn(3, ' ').nth(2).unwrap_or_default()
+    }
+}
+
+impl Common {
+    /// The method of the request, or of the request that is answered.
+    pub fn method(&self) -> Method {
+        self.method
+    }
+
+    /// The CSeq number.
+    pub fn cseq(&self) -> u32 {
+        self.cseq
+    }
+
+    /// The Call-ID.
+    pub fn call_id(&self) -> &str {
+        self.call_id.within(self.text())
+    }
+
+    /// The From header.
+    pub fn from(&self) -> Address<'_> {
+        self.addresses("From").next().expect("checked on parsing")
+    }
+
+    /// The To header.
+    pub fn to(&self) -> Address<'_> {
+        self.addresses("To").next().expect("checked on parsing")
+    }
+
+    /// The From tag; empty if there is none.
+    pub fn from_tag(&self) -> &str {
+        self.from_tag.within(self.text())
+    }
+
+    /// The To tag; empty outside a dialog.
+    pub fn to_tag(&self) -> &str {
+        self.to_tag.within(self.text())
+    }
+
+    /// The branch of the top Via.
+    pub fn branch(&self) -> &str {
+        self.branch.within(self.text())
+    }
+
+    /// The readable entries of a header such as Contact or Record-Route.
+    pub fn addresses<'a>(&'a self, name: &str) -> impl Iterator<Item = Address<'a>> {
+        self.list(name).filter_map(|entry| Address::parse(entry).ok())
+    }
+
+    /// The Expires header in seconds.
+    pub fn expires(&self) -> Option<u32> {
+        self.get("Expires").and_then(delta_seconds)
+    }
+
+    /// The body, byte for byte.
+    pub fn body(&self) -> &Bytes {
+        &self.body
+    }
+
+    /// The body by media type, whether it is one part or several.
+    pub fn parts(&self) -> Result<Parts, BodyError> {
+        Parts::of(&self.head, self.body.clone())
+    }
+
+    /// The session description, alone or as one of several parts.
+    pub fn sdp(&self) -> Option<Bytes> {
+        self.parts().ok()?.get(crate::content::SDP).cloned()
+    }
+
+    /// Everything but `head`, which the caller moves in.
+    fn check(head: &Head, line: &StartLine<'_>, mut body: Bytes) -> Result<Self, Fault> {
+        if head.has_stray_line {
+            return Err(Fault::StrayLine);
+        }
+        // RFC 3261 §18.3: a datagram's body runs to its end unless a length says otherwise.
+        if let Some(declared) = content_length(head)? {
+            if declared > body.len() {
+                return Err(Fault::BodyTooShort { declared, received: body.len() });
+            }
+            body.truncate(declared);
+        }
+        let required = |name| single(head, name)?.ok_or(Fault::Missing(name));
+        let tag = |name| {
+            let address = Address::parse(required(name)?).map_err(|e| Fault::Header(name, e))?;
+            match crate::syntax::split(required(name)?, b',').count() {
+                1 => Ok(address.tag().unwrap_or_default()),
+                _ => Err(Fault::Repeated(name)),
+            }
+        };
+        let via = head.list("Via").next().ok_or(Fault::Missing("Via"))?;
+        let branch = Via::parse(via).map_err(|error| Fault::Header("Via", error))?.branch();
+        let [call_id, from_tag, to_tag, branch] =
+            [required("Call-ID")?, tag("From")?, tag("To")?, branch]
+                .map(|piece| Span::of(piece, head.text()));
+        let (number, method) = required("CSeq")?.split_once([' ', '\t']).unwrap_or_default();
+        let (cseq, method) = (number.parse(), method.trim_ascii_start());
+        let cseq = cseq.map_err(|_| Fault::Header("CSeq", NOT_A_NUMBER))?;
+
+        if let StartLine::Request(name, _) = line {
+            if *name != method {
+                return Err(Fault::MethodMismatch);
+            }
+            single(head, "Max-Forwards")?;
+            single(head, "Content-Type")?;
+            for name in ["Contact", "Record-Route"] {
+                for entry in head.list(name).filter(|&entry| entry != "*") {
+                    Address::parse(entry).map_err(|error| Fault::Header(name, error))?;
+                }
+            }
+        }
+        let (head, method) = (Head::default(), Method::from_name(method));
+        Ok(Self { head, body, method, cseq, call_id, from_tag, to_tag, branch })
+    }
+}
+
+/// Reads a number of seconds; one beyond 32 bits counts as the largest (RFC 4475 §3.1.2.4).
+pub fn delta_seconds(text: &str) -> Option<u32> {
+    let digits = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
+    digits.then(|| text.parse().unwrap_or(u32::MAX))
+}
+
+pub(crate) fn content_length(head: &Head) -> Result<Option<usize>, Fault> {
+    let length = single(head, "Content-Length")?.map(str::parse).transpose();
+    length.map_err(|_| Fault::Header("Content-Length", NOT_A_NUMBER))
+}
+
+fn single<'a>(head: &'a Head, name: &'static str) -> Result<Option<&'a str>, Fault> {
+    let mut values = head.all(name);
+    let first = values.next();
+    if values.any(|other| Some(other) != first) {
+        return Err(Fault::Repeated(name));
+    }
+    Ok(first.filter(|value| !value.is_empty()))
+}
+
+enum StartLine<'a> {
+    Request(&'a str, Uri),
+    Status(u16),
+}
+
+impl<'a> StartLine<'a> {
+    fn parse(line: &'a str) -> Result<Self, Fault> {
+        let is_version = |word: &str| word.get(..4).is_some_and(|s| s.eq_ignore_ascii_case("SIP/"));
+        let supported = |word: &str| (&word[4..] == "2.0").then_some(()).ok_or(Fault::Version);
+        let (first, rest) = line.split_once(' ').ok_or(Fault::StartLine)?;
+        if is_version(first) {
+            supported(first)?;
+            let code = rest.split(' ').next().and_then(|code| code.parse().ok());
+            return code
+                .filter(|code| (100..700).contains(code))
+                .map(Self::Status)
+                .ok_or(Fault::StartLine);
+        }
+        let (uri, version) = rest.rsplit_once(' ').ok_or(Fault::StartLine)?;
+        if !is_token(first) || !is_version(version) {
+            return Err(Fault::StartLine);
+        }
+        supported(version)?;
+        let uri: Uri = uri.parse().map_err(Fault::RequestUri)?;
+        if !uri.headers().is_empty() {
+            return Err(Fault::RequestUri(SyntaxError("a URI with headers")));
+        }
+        Ok(Self::Request(first, uri))
+    }
+}
+
+macro_rules! extends {
+    ($($outer:ty => $field:ident: $inner:ty),*) => {$(
+        impl Deref for $outer {
+            type Target = $inner;
+
+            fn deref(&self) -> &$inner {
+                &self.$field
+            }
+        }
+    )*};
+}
+extends!(Request => common: Common, Response => common: Common, Common => head: Head);
+
+impl Deref for Message {
+    type Target = Common;
+
+    fn deref(&self) -> &Common {
+        match self {
+            Self::Request(request) => request,
+            Self::Response(response) => response,
+        }
+    }
+}

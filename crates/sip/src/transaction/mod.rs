@@ -1,0 +1,15 @@
+//! The transaction layer: four state machines, and a table for each side that runs them.
+
+mod clients;
+mod invite_client;
+mod invite_server;
+mod non_invite_client;
+mod non_invite_server;
+mod servers;
+mod timing;
+
+pub use clients::{ClientKey, Outcome};
+pub(crate) use clients::{ClientSignal, Clients};
+pub use servers::ServerKey;
+pub(crate) use servers::{Arrival, Servers};
+pub use timing::Timing;

@@ -1,0 +1,284 @@
+//! The server transactions in progress, and how a request finds its own (RFC 3261 §17.2.3).
+
+use std::{
+    collections::{HashMap, VecDeque},
+    fmt::Write,
+    sync::Arc,
+    time::Instant,
+};
+
+use slotmap::SlotMap;
+
+use super::{
+    invite_server::InviteServer,
+    non_invite_server::NonInviteServer,
+    timing::{Due, Timing},
+};
+use crate::{
+    Flow, Method, Reply, Request, Settings, TimerQueue, Token, Transmit, Via, writer::Echo,
+};
+
+slotmap::new_key_type! {
+    /// Names a received request until it has its final response.
+    pub struct ServerKey;
+}
+
+/// What a received request turns out to be.
+#[derive(Debug)]
+pub(crate) enum Arrival {
+    New(ServerKey),
+    Retransmission,
+    /// A request that we have already, come by another path (RFC 3261 §8.2.2.2).
+    Merged,
+    Full,
+}
+
+#[derive(Debug)]
+pub(crate) struct Servers<O> {
+    table: SlotMap<ServerKey, Server<O>>,
+    /// By Call-ID, From tag and CSeq. That finds RFC 2543 requests, merged requests and the ACK
+    /// of a 2xx, none of which the branch finds; the branch then tells them apart.
+    by_identity: HashMap<Arc<str>, ServerKey>,
+    timers: TimerQueue<ServerKey>,
+    /// Owners whose 2xx got no ACK, or whose reliable 1xx got no PRACK.
+    pub(crate) unacknowledged: VecDeque<(ServerKey, O)>,
+    pub(crate) transmits: VecDeque<Transmit>,
+}
+
+#[derive(Debug)]
+struct Server<O> {
+    machine: Machine,
+    identity: Arc<str>,
+    /// Branch and `sent-by` of the top Via.
+    hop: Box<str>,
+    tag: Token,
+    /// Kept until the final response.
+    echo: Option<Box<Echo>>,
+    response: Option<Transmit>,
+    owner: Option<O>,
+    deadline: Option<Instant>,
+}
+
+#[derive(Debug)]
+enum Machine {
+    Invite(InviteServer),
+    NonInvite(NonInviteServer),
+}
+
+impl Machine {
+    fn deadline(&self) -> Option<Instant> {
+        match self {
+            Self::Invite(machine) => machine.deadline(),
+            Self::NonInvite(machine) => machine.deadline(),
+        }
+    }
+}
+
+impl<O> Default for Servers<O> {
+    fn default() -> Self {
+        Self {
+            table: SlotMap::with_key(),
+            by_identity: HashMap::new(),
+            timers: TimerQueue::default(),
+            unacknowledged: VecDeque::new(),
+            transmits: VecDeque::new(),
+        }
+    }
+}
+
+impl<O: Copy> Servers<O> {
+    /// Takes any request but an ACK. Its responses will carry `tag`.
+    pub(crate) fn handle_request(
+        &mut self,
+        settings: &Settings,
+        flow: Flow,
+        request: &Request,
+        tag: Token,
+    ) -> Arrival {
+        let (identity, hop) = (identity(request, request.method_name()), hop(request));
+        if let Some(server) = self.by_identity.get(&*identity).and_then(|&key| self.table.get(key))
+        {
+            if *server.hop != hop {
+                return Arrival::Merged;
+            }
+            if !matches!(&server.machine, Machine::Invite(machine) if !machine.repeats_response()) {
+                self.transmits.extend(server.response.clone());
+            }
+            return Arrival::Retransmission;
+        }
+        if self.table.len() >= settings.max_transactions {
+            return Arrival::Full;
+        }
+        let machine = match request.method() {
+            Method::INVITE => Machine::Invite(InviteServer::Proceeding { awaiting_prack: None }),
+            _ => Machine::NonInvite(NonInviteServer::Trying),
+        };
+        let identity = Arc::<str>::from(identity);
+        let key = self.table.insert(Server {
+            machine,
+            identity: identity.clone(),
+            hop: hop.into(),
+            tag,
+            echo: Echo::of(request, flow, Some(!request.to_tag().is_empty())).map(Box::new),
+            response: None,
+            owner: None,
+            deadline: None,
+        });
+        self.by_identity.insert(identity, key);
+        Arrival::New(key)
+    }
+
+    /// The INVITE that an ACK or CANCEL is for.
+    pub(crate) fn invite_of(&self, request: &Request) -> Option<ServerKey> {
+        let key = *self.by_identity.get(&*identity(request, "INVITE"))?;
+        let server = self.table.get(key)?;
+        let same_dialog = request.method() == Method::ACK
+            && matches!(server.machine, Machine::Invite(InviteServer::Accepted { .. }))
+            && Token::parse(request.to_tag()) == Some(server.tag);
+        (same_dialog || *server.hop == hop(request)).then_some(key)
+    }
+
+    /// Returns the owner if this is the first ACK of a 2xx.
+    pub(crate) fn handle_ack(
+        &mut self,
+        now: Instant,
+        timing: &Timing,
+        key: ServerKey,
+    ) -> Option<O> {
+        let server = self.table.get_mut(key)?;
+        let Machine::Invite(machine) = &mut server.machine else { return None };
+        let reliable = server.response.as_ref()?.flow.transport.is_reliable();
+        let first = machine.handle_ack(now, timing, reliable);
+        if !machine.repeats_response() {
+            server.response = None;
+        }
+        self.timers.set(key, &mut server.deadline, machine.deadline());
+        server.owner.filter(|_| first)
+    }
+
+    /// Sends a response, unless the request has had its final one.
+    pub(crate) fn respond(
+        &mut self,
+        now: Instant,
+        settings: &Settings,
+        key: ServerKey,
+        reply: &Reply,
+    ) {
+        let Some(server) = self.table.get_mut(key) else { return };
+        let Some(echo) = &server.echo else { return };
+        let response = render(echo, reply, server.tag, settings);
+        let (timing, reliable) = (&settings.timing, echo.flow.transport.is_reliable());
+        match &mut server.machine {
+            Machine::Invite(machine) => machine.respond(now, timing, reliable, reply.status),
+            Machine::NonInvite(_) if reply.status < 200 => return,
+            Machine::NonInvite(machine) => machine.respond(now, timing, reliable),
+        }
+        if reply.status >= 200 {
+            server.echo = None;
+        }
+        self.transmits.push_back(response.clone());
+        server.response = Some(response);
+        self.timers.set(key, &mut server.deadline, server.machine.deadline());
+    }
+
+    /// Answers a request that gets no transaction.
+    pub(crate) fn respond_statelessly(
+        &mut self,
+        settings: &Settings,
+        echo: &Echo,
+        tag: Token,
+        reply: &Reply,
+    ) {
+        self.transmits.push_back(render(echo, reply, tag, settings));
+    }
+
+    /// Starts or stops repeating the last provisional response.
+    pub(crate) fn await_prack(
+        &mut self,
+        now: Instant,
+        timing: &Timing,
+        key: ServerKey,
+        wanted: bool,
+    ) {
+        if let Some(Server { machine: Machine::Invite(machine), deadline, .. }) =
+            self.table.get_mut(key)
+        {
+            machine.await_prack(now, timing, wanted);
+            self.timers.set(key, deadline, machine.deadline());
+        }
+    }
+
+    pub(crate) fn set_owner(&mut self, key: ServerKey, owner: O) {
+        if let Some(server) = self.table.get_mut(key) {
+            server.owner = Some(owner);
+        }
+    }
+
+    pub(crate) fn owner(&self, key: ServerKey) -> Option<O> {
+        self.table.get(key)?.owner
+    }
+
+    /// The To tag of the responses.
+    pub(crate) fn tag(&self, key: ServerKey) -> Option<Token> {
+        Some(self.table.get(key)?.tag)
+    }
+
+    pub(crate) fn handle_timeout(&mut self, now: Instant, timing: &Timing) {
+        while let Some(key) = self.timers.pop_due(now) {
+            let Some(server) = self.table.get_mut(key) else { continue };
+            let due = match &mut server.machine {
+                Machine::Invite(machine) => machine.handle_timeout(now),
+                Machine::NonInvite(_) => Due::Terminated,
+            };
+            if due == Due::TimedOut {
+                self.unacknowledged.extend(server.owner.map(|owner| (key, owner)));
+            }
+            if due == Due::Retransmit {
+                self.transmits.extend(server.response.clone());
+                self.timers.set(key, &mut server.deadline, server.machine.deadline());
+            } else if server.echo.is_some() {
+                // No PRACK came; the INVITE itself still needs its final response.
+                self.await_prack(now, timing, key, false);
+            } else {
+                self.by_identity.remove(&server.identity);
+                self.table.remove(key);
+            }
+        }
+    }
+
+    pub(crate) fn next_deadline(&self) -> Option<Instant> {
+        self.timers.next_deadline()
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.table.len()
+    }
+}
+
+/// Every refusal passes here, so each has exactly one log line.
+fn render(echo: &Echo, reply: &Reply, tag: Token, settings: &Settings) -> Transmit {
+    if reply.status >= 400 {
+        tracing::info!(
+            status = reply.status,
+            cause = reply.warnings.join("; "),
+            cseq = echo.header("CSeq"),
+            call_id = echo.header("Call-ID"),
+            peer = %echo.flow.remote,
+            "refused"
+        );
+    }
+    Transmit { flow: echo.flow, dial: echo.dial, bytes: echo.write(reply, tag, &settings.name) }
+}
+
+fn identity(request: &Request, method: &str) -> String {
+    let mut identity = String::with_capacity(96);
+    identity.extend([request.call_id(), "\n", request.from_tag(), "\n", method]);
+    let _ = write!(identity, "\n{}", request.cseq());
+    identity
+}
+
+fn hop(request: &Request) -> String {
+    let via = request.list("Via").next().and_then(Via::parse_leniently);
+    let (host, port) = via.map(|via| (via.host, via.port.unwrap_or(0))).unwrap_or_default();
+    format!("{}\n{host}:{port}", request.branch())
+}

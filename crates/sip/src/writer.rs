@@ -1,0 +1,148 @@
+//! Renders requests and responses.
+
+use std::{fmt::Write, net::SocketAddr};
+
+use bytes::Bytes;
+
+use crate::{
+    Address, Contact, Content, Flow, Head, Method, Quoted, Reply, Target, Token, Transport, Via,
+    syntax::reason_phrase, transport::DEFAULT_PORT,
+};
+
+pub(crate) const MAGIC_COOKIE: &str = "z9hG4bK";
+
+/// The headers that route and identify a request.
+pub(crate) struct Envelope<'a> {
+    pub(crate) method: Method,
+    pub(crate) target: &'a Target,
+    /// URI and tag; an empty tag is left out.
+    pub(crate) from: (&'a str, &'a str),
+    pub(crate) to: (&'a str, &'a str),
+    pub(crate) call_id: &'a str,
+    pub(crate) cseq: u32,
+    pub(crate) max_forwards: u8,
+    pub(crate) contact: Option<&'a Contact>,
+}
+
+impl Envelope<'_> {
+    pub(crate) fn write(&self, flow: Flow, branch: Token, content: &Content) -> Vec<u8> {
+        let (method, Target { uri, route, .. }) = (self.method.name(), self.target);
+        // RFC 3261 §12.2.1.1: a strict router takes the Request-URI, and the target goes last.
+        let (request_uri, route, last) = match route.split_first() {
+            Some((first, rest)) if first.params().get("lr").is_none() => (first, rest, Some(uri)),
+            _ => (uri, &route[..], None),
+        };
+        let mut out = String::with_capacity(512 + content.size());
+        out.extend([method, " ", request_uri.without_headers(), " SIP/2.0\r\n"]);
+        let _ = write!(out, "Via: SIP/2.0/{} {}", flow.transport.name(), host_port(flow.local));
+        out.extend([";branch=", MAGIC_COOKIE, branch.as_str(), ";rport\r\n"]);
+        for hop in route.iter().chain(last) {
+            out.extend(["Route: <", hop.without_headers(), ">\r\n"]);
+        }
+        for (name, (uri, tag)) in [("From: <", self.from), ("To: <", self.to)] {
+            out.extend([name, uri, if tag.is_empty() { ">" } else { ">;tag=" }, tag, "\r\n"]);
+        }
+        out.extend(["Call-ID: ", self.call_id, "\r\n"]);
+        let _ =
+            write!(out, "CSeq: {} {method}\r\nMax-Forwards: {}\r\n", self.cseq, self.max_forwards);
+        if let Some(contact) = self.contact {
+            out.extend(["Contact: ", &contact_value(contact, flow), "\r\n"]);
+        }
+        content.finish(out)
+    }
+}
+
+/// Without an IPv6 zone, which means nothing to a peer.
+fn host_port(address: SocketAddr) -> SocketAddr {
+    SocketAddr::new(address.ip(), address.port())
+}
+
+pub(crate) fn contact_value(contact: &Contact, flow: Flow) -> String {
+    let transport = match flow.transport {
+        Transport::Udp => "",
+        Transport::Tcp => ";transport=tcp",
+    };
+    format!("<sip:{}@{}{transport}>{}", contact.user, host_port(flow.local), contact.params)
+}
+
+/// Changes the transport in the Via of a request that we rendered (RFC 3261 §18.1.1).
+pub(crate) fn set_via_transport(request: &mut [u8], transport: Transport) {
+    const VIA: &[u8] = b"\r\nVia: SIP/2.0/";
+    if let Some(at) = memchr::memmem::find(request, VIA) {
+        request[at + VIA.len()..][..3].copy_from_slice(transport.name().as_bytes());
+    }
+}
+
+/// The CANCEL for an INVITE, or the ACK for its failure (RFC 3261 §9.1, §17.1.1.3).
+pub(crate) fn write_sibling(
+    invite: &crate::Request,
+    method: Method,
+    to: Option<&str>,
+    content: &Content,
+) -> Bytes {
+    let mut out = format!("{} {} SIP/2.0\r\n", method.name(), invite.uri());
+    for name in ["Via", "Route", "From", "Call-ID"] {
+        invite.all(name).for_each(|value| out.extend([name, ": ", value, "\r\n"]));
+    }
+    out.extend(["To: ", to.or(invite.get("To")).unwrap_or_default(), "\r\n"]);
+    let _ = write!(out, "CSeq: {} {}\r\nMax-Forwards: 70\r\n", invite.cseq(), method.name());
+    content.finish(out).into()
+}
+
+/// What every response repeats from its request (RFC 3261 §8.2.6.2), and where it goes.
+#[derive(Debug)]
+pub(crate) struct Echo {
+    /// Ends inside the To header, where a tag may follow.
+    lines: String,
+    needs_tag: bool,
+    pub(crate) flow: Flow,
+    pub(crate) dial: SocketAddr,
+}
+
+impl Echo {
+    /// `None` if there is no Via to answer to.
+    pub(crate) fn of(request: &Head, source: Flow, has_to_tag: Option<bool>) -> Option<Self> {
+        let mut vias = request.list("Via");
+        let top = Via::parse_leniently(vias.next()?)?;
+        let mut lines = String::with_capacity(384);
+        lines.push_str("Via: ");
+        top.write_stamped(source.remote, &mut lines);
+        vias.filter(|via| !via.is_empty()).for_each(|via| lines.extend(["\r\nVia: ", via]));
+        for name in ["From", "Call-ID", "CSeq", "To"] {
+            request
+                .get(name)
+                .into_iter()
+                .for_each(|value| lines.extend(["\r\n", name, ": ", value]));
+        }
+        let untagged = |to| Address::parse(to).is_ok_and(|to| to.tag().is_none());
+        let needs_tag =
+            has_to_tag.map_or_else(|| request.get("To").is_some_and(untagged), |has| !has);
+
+        // RFC 3261 §18.2.2, RFC 3581 §4. The host is always the source, whatever the Via claims.
+        let dial = SocketAddr::new(source.remote.ip(), top.port.unwrap_or(DEFAULT_PORT));
+        let symmetric = source.transport.is_reliable() || top.params.get("rport").is_some();
+        let flow = if symmetric { source } else { Flow { remote: dial, ..source } };
+        Some(Self { lines, needs_tag, flow, dial })
+    }
+
+    pub(crate) fn write(&self, reply: &Reply, tag: Token, agent: &str) -> Bytes {
+        let mut out = String::with_capacity(self.lines.len() + 64 + reply.content.size());
+        let _ = write!(out, "SIP/2.0 {} {}\r\n", reply.status, reason_phrase(reply.status));
+        out.push_str(&self.lines);
+        if self.needs_tag && reply.status > 100 {
+            out.extend([";tag=", tag.as_str()]);
+        }
+        out.push_str("\r\n");
+        for text in &reply.warnings {
+            let _ = write!(out, "Warning: 399 {agent} {}\r\n", Quoted(text));
+        }
+        reply.content.finish(out).into()
+    }
+
+    /// The value of an echoed header, for the log.
+    pub(crate) fn header(&self, name: &str) -> &str {
+        let mut values =
+            self.lines.lines().filter_map(|line| line.strip_prefix(name)?.strip_prefix(": "));
+        values.next().unwrap_or_default()
+    }
+}
