@@ -1,0 +1,144 @@
+//! What session control and the media plane tell each other.
+
+use std::{io, net::IpAddr, time::Duration};
+
+use muster_bodies::{Alias, McId};
+
+use crate::{LegKey, Local, Profile, Remote};
+
+/// Names a group. Session control chooses it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct GroupKey(pub u64);
+
+/// Names a leg within its group. Session control chooses it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct LegId(pub u64);
+
+/// An order to the media plane.
+///
+/// One for an unknown group or leg is ignored, and so is a second `Open` or `Join`.
+#[derive(Clone, Debug)]
+pub enum Command {
+    /// Creates a group; answered by [`Event::Opened`] or [`Event::Refused`].
+    Open {
+        /// The new group.
+        group: GroupKey,
+        /// What its legs exchange.
+        profile: Profile,
+        /// What kind of call it is.
+        mode: Mode,
+        /// T4: how long the floor may be idle before [`Event::Inactive`]. `None` is for ever.
+        hang_time: Option<Duration>,
+    },
+    /// Adds a leg whose offer and answer are complete.
+    Join {
+        /// The group.
+        group: GroupKey,
+        /// The new leg.
+        leg: LegId,
+        /// Who is on it.
+        participant: Participant,
+        /// The key that our SDP for this leg was written with.
+        key: LegKey,
+        /// What the leg's own SDP said.
+        remote: Remote,
+    },
+    /// Applies a new offer or answer of a leg.
+    Update {
+        /// The group.
+        group: GroupKey,
+        /// The leg.
+        leg: LegId,
+        /// What its SDP says now.
+        remote: Remote,
+    },
+    /// Changes what kind of call it is.
+    SetMode {
+        /// The group.
+        group: GroupKey,
+        /// The new mode.
+        mode: Mode,
+    },
+    /// Removes a leg.
+    Leave {
+        /// The group.
+        group: GroupKey,
+        /// The leg.
+        leg: LegId,
+    },
+    /// Forgets a group with all its legs, and frees its ports.
+    Close {
+        /// The group.
+        group: GroupKey,
+    },
+}
+
+/// News from the media plane.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Event {
+    /// The group exists and can be offered.
+    Opened {
+        /// The group.
+        group: GroupKey,
+        /// Where its media is.
+        local: Local,
+    },
+    /// The group was not created.
+    Refused {
+        /// The group.
+        group: GroupKey,
+        /// Why not.
+        reason: Refusal,
+    },
+    /// The floor has been idle for the hang time, counted from the initiator's joining at the
+    /// earliest. The group goes on, and this comes again after each further hang time.
+    Inactive {
+        /// The group.
+        group: GroupKey,
+    },
+    /// The initiator of a broadcast has finished, and all that was said has been sent.
+    BroadcastEnded {
+        /// The group.
+        group: GroupKey,
+    },
+}
+
+/// Why a group got no media. The text suits a Warning header.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Refusal {
+    /// Every block of the port range is taken.
+    #[error("no media port is free")]
+    NoPorts,
+    /// The operating system gave no socket, as when file descriptors run out.
+    #[error("a media socket cannot be opened: {0}")]
+    Socket(io::ErrorKind),
+}
+
+/// What kind of call a group is in.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Mode {
+    /// Only the initiator talks.
+    pub broadcast: bool,
+    /// An emergency call.
+    pub emergency: bool,
+    /// An imminent peril call.
+    pub imminent_peril: bool,
+}
+
+/// Who is on a leg.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Participant {
+    /// Shown to the others while this user talks.
+    pub user: McId,
+    /// Shown with it.
+    pub alias: Option<Alias>,
+    /// The highest floor priority this user may have.
+    pub max_priority: u8,
+    /// Whether this user started the group.
+    pub initiator: bool,
+    /// The address the client's SIP came from. Media behind NAT may be learnt from there.
+    pub signalling_address: Option<IpAddr>,
+    /// What [`AnswerOptions::accept_implicit_request`](crate::AnswerOptions) was for this leg.
+    /// It has no effect unless the offer made such a request.
+    pub implicit_request: bool,
+}

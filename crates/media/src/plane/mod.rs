@@ -1,0 +1,212 @@
+//! The media plane: every open group, without sockets or a clock.
+
+mod outbox;
+mod ports;
+
+use std::{
+    collections::{BTreeSet, HashMap, VecDeque, hash_map::Entry},
+    net::SocketAddr,
+    time::{Duration, Instant},
+};
+
+use muster_sip::TimerQueue;
+
+pub(crate) use self::{
+    outbox::Outbox,
+    ports::{Ports, is_unicast},
+};
+pub use self::{
+    outbox::Transmit,
+    ports::{NoSockets, Sockets},
+};
+use crate::{
+    Addresses, Command, Event, GroupKey, LegId, Local, Mode, Profile, Settings,
+    voice::{Context, VoiceGroup},
+};
+
+/// The media of all groups.
+///
+/// After each `handle_*` call, empty [`Plane::poll_transmit`] and [`Plane::poll_event`], and see
+/// to it that [`Plane::handle_timeout`] is called at [`Plane::next_deadline`].
+#[derive(Debug)]
+pub struct Plane {
+    settings: Settings,
+    msrp: Local,
+    groups: HashMap<GroupKey, Group>,
+    ports: Ports,
+    timers: TimerQueue<GroupKey>,
+    outbox: Outbox,
+    events: VecDeque<Event>,
+}
+
+#[derive(Debug)]
+struct Group {
+    media: Media,
+    /// Its entry in the timer queue.
+    wake_at: Option<Instant>,
+}
+
+#[derive(Debug)]
+enum Media {
+    Voice(Box<VoiceGroup>),
+    Data(BTreeSet<LegId>),
+}
+
+impl Plane {
+    /// A plane without groups.
+    pub fn new(addresses: &Addresses, settings: Settings) -> Self {
+        Self {
+            settings,
+            msrp: Local { address: addresses.advertised, port: addresses.msrp_port },
+            groups: HashMap::new(),
+            ports: Ports::new(addresses),
+            timers: TimerQueue::default(),
+            outbox: Outbox::default(),
+            events: VecDeque::new(),
+        }
+    }
+
+    /// Carries out an order of session control.
+    pub fn handle_command(&mut self, now: Instant, command: Command, sockets: &mut impl Sockets) {
+        match command {
+            Command::Open { group, profile, mode, hang_time } => {
+                self.open(group, &profile, mode, hang_time, sockets);
+            }
+            Command::Join { group, leg, participant, key, remote } => {
+                self.with_group(now, group, |media, cx| match (media, remote.voice()) {
+                    (Media::Voice(voice), Some(peer)) => {
+                        voice.join(cx, leg, &participant, &key, peer)
+                    }
+                    (Media::Voice(_), None) => {}
+                    (Media::Data(legs), _) => _ = legs.insert(leg),
+                });
+            }
+            Command::Update { group, leg, remote } => {
+                if let Some(peer) = remote.voice() {
+                    self.with_voice(now, group, |voice, cx| voice.update(cx, leg, peer));
+                }
+            }
+            Command::SetMode { group, mode } => {
+                self.with_voice(now, group, |voice, cx| voice.set_mode(cx, mode));
+            }
+            Command::Leave { group, leg } => self.with_group(now, group, |media, cx| match media {
+                Media::Voice(voice) => voice.leave(cx, leg),
+                Media::Data(legs) => _ = legs.remove(&leg),
+            }),
+            Command::Close { group } => self.close(group, sockets),
+        }
+    }
+
+    /// Takes a UDP datagram that arrived on our `port`.
+    pub fn handle_datagram(&mut self, now: Instant, port: u16, from: SocketAddr, datagram: &[u8]) {
+        // What we would not send to is no peer; this also breaks any loop through our own ports.
+        if let Some(group) = self.ports.owner(port).filter(|_| self.ports.may_send_to(from)) {
+            self.with_voice(now, group, |voice, cx| {
+                voice.handle_datagram(cx, port, from, datagram)
+            });
+        }
+    }
+
+    /// Runs the timers that are due.
+    pub fn handle_timeout(&mut self, now: Instant) {
+        while let Some(key) = self.timers.pop_due(now) {
+            if let Some(group) = self.groups.get_mut(&key) {
+                group.wake_at = None;
+            }
+            self.with_voice(now, key, VoiceGroup::handle_timeout);
+        }
+    }
+
+    /// The next datagram to send.
+    pub fn poll_transmit(&mut self) -> Option<Transmit<'_>> {
+        self.outbox.pop()
+    }
+
+    /// The next news for session control.
+    pub fn poll_event(&mut self) -> Option<Event> {
+        self.events.pop_front()
+    }
+
+    /// When [`Plane::handle_timeout`] is next needed.
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.timers.next_deadline()
+    }
+
+    /// How many groups are open.
+    pub fn group_count(&self) -> usize {
+        self.groups.len()
+    }
+
+    /// How many legs a group has.
+    pub fn leg_count(&self, group: GroupKey) -> usize {
+        self.groups.get(&group).map_or(0, |group| match &group.media {
+            Media::Voice(voice) => voice.leg_count(),
+            Media::Data(legs) => legs.len(),
+        })
+    }
+
+    fn open(
+        &mut self,
+        group: GroupKey,
+        profile: &Profile,
+        mode: Mode,
+        hang_time: Option<Duration>,
+        sockets: &mut impl Sockets,
+    ) {
+        let Entry::Vacant(entry) = self.groups.entry(group) else { return };
+        let opened = match profile.payload_type() {
+            None => Ok((self.msrp, Media::Data(BTreeSet::new()))),
+            Some(payload_type) => self.ports.take(group, sockets).map(|local| {
+                let voice = VoiceGroup::new(local, payload_type, mode, hang_time, &self.settings);
+                (local, Media::Voice(Box::new(voice)))
+            }),
+        };
+        self.events.push_back(match opened {
+            Ok((local, media)) => {
+                entry.insert(Group { media, wake_at: None });
+                Event::Opened { group, local }
+            }
+            Err(reason) => Event::Refused { group, reason },
+        });
+    }
+
+    fn close(&mut self, key: GroupKey, sockets: &mut impl Sockets) {
+        let Some(mut group) = self.groups.remove(&key) else { return };
+        self.timers.set(key, &mut group.wake_at, None);
+        if let Media::Voice(voice) = group.media {
+            self.ports.give_back(voice.local(), sockets);
+        }
+    }
+
+    fn with_voice(
+        &mut self,
+        now: Instant,
+        key: GroupKey,
+        act: impl FnOnce(&mut VoiceGroup, &mut Context<'_>),
+    ) {
+        self.with_group(now, key, |media, cx| {
+            if let Media::Voice(voice) = media {
+                act(voice, cx);
+            }
+        });
+    }
+
+    fn with_group(
+        &mut self,
+        now: Instant,
+        key: GroupKey,
+        act: impl FnOnce(&mut Media, &mut Context<'_>),
+    ) {
+        let Some(group) = self.groups.get_mut(&key) else { return };
+        let (ports, outbox, events) = (&self.ports, &mut self.outbox, &mut self.events);
+        act(&mut group.media, &mut Context { now, group: key, ports, outbox, events });
+        // Every packet of speech postpones T1. Waking early now and then is cheaper than moving
+        // the timer each time.
+        if let Media::Voice(voice) = &group.media
+            && let Some(deadline) = voice.next_deadline()
+            && group.wake_at.is_none_or(|wake_at| deadline < wake_at)
+        {
+            self.timers.set(key, &mut group.wake_at, Some(deadline));
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! The port range, and which addresses media may go to.
+
+use std::{
+    collections::VecDeque,
+    io,
+    net::{IpAddr, Ipv4Addr, SocketAddr},
+};
+
+use crate::{Addresses, GroupKey, Local, Refusal};
+
+/// RTP, RTCP, floor control, and one unused to keep the next RTP port even.
+const BLOCK: usize = 4;
+const USED: usize = 3;
+
+/// Opens and closes sockets for the [`Plane`](crate::Plane).
+pub trait Sockets {
+    /// Binds the RTP, RTCP and floor control ports of `local`: all or none.
+    ///
+    /// After [`io::ErrorKind::AddrInUse`] the plane tries other ports.
+    fn bind(&mut self, local: Local) -> io::Result<()>;
+
+    /// Closes them.
+    fn unbind(&mut self, local: Local);
+}
+
+/// For a plane on a simulated network, where every port of the range can be had.
+#[derive(Clone, Copy, Debug)]
+pub struct NoSockets;
+
+impl Sockets for NoSockets {
+    fn bind(&mut self, _: Local) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn unbind(&mut self, _: Local) {}
+}
+
+#[derive(Debug)]
+pub(crate) struct Ports {
+    bind: IpAddr,
+    advertised: IpAddr,
+    first: usize,
+    /// The group that has each block.
+    owners: Vec<Option<GroupKey>>,
+    /// RTP ports, longest unused first, so that stragglers of one call do not reach the next.
+    free: VecDeque<u16>,
+}
+
+impl Ports {
+    pub(super) fn new(addresses: &Addresses) -> Self {
+        let (start, end) = (usize::from(*addresses.ports.start()), *addresses.ports.end());
+        let first = start.max(1).next_multiple_of(2);
+        let free: VecDeque<u16> = (first..=usize::from(end).saturating_sub(USED - 1))
+            .step_by(BLOCK)
+            .filter_map(|port| port.try_into().ok())
+            .collect();
+        let (bind, advertised) = (addresses.bind, addresses.advertised);
+        Self { bind, advertised, first, owners: vec![None; free.len()], free }
+    }
+
+    pub(super) fn take(
+        &mut self,
+        group: GroupKey,
+        sockets: &mut impl Sockets,
+    ) -> Result<Local, Refusal> {
+        for _ in 0..self.free.len() {
+            let local = Local { address: self.advertised, port: self.free[0] };
+            match sockets.bind(local) {
+                Ok(()) => {
+                    self.free.pop_front();
+                    self.set_owner(local.port, Some(group));
+                    return Ok(local);
+                }
+                Err(error) => {
+                    self.free.rotate_left(1);
+                    if error.kind() != io::ErrorKind::AddrInUse {
+                        tracing::warn!(port = local.port, %error, "cannot open a media socket");
+                        return Err(Refusal::Socket(error.kind()));
+                    }
+                }
+            }
+        }
+        Err(Refusal::NoPorts)
+    }
+
+    pub(super) fn give_back(&mut self, local: Local, sockets: &mut impl Sockets) {
+        sockets.unbind(local);
+        self.set_owner(local.port, None);
+        self.free.push_back(local.port);
+    }
+
+    /// The group that has bound `port`.
+    pub(super) fn owner(&self, port: u16) -> Option<GroupKey> {
+        let offset = usize::from(port).checked_sub(self.first)?;
+        self.owners.get(offset / BLOCK).copied()?.filter(|_| offset % BLOCK < USED)
+    }
+
+    /// Whether `to` is one host that our sockets can reach, and none of those sockets.
+    ///
+    /// Only ports that we hold count as ours: the rest of the range may be another program's.
+    pub(crate) fn may_send_to(&self, to: SocketAddr) -> bool {
+        let ip = to.ip();
+        let our_host = ip == self.bind
+            || ip == self.advertised
+            || (self.bind.is_unspecified() && ip.is_loopback());
+        let reachable = is_unicast(ip) && ip.is_ipv4() == self.bind.is_ipv4() && to.port() != 0;
+        reachable && !(our_host && self.owner(to.port()).is_some())
+    }
+
+    fn set_owner(&mut self, port: u16, owner: Option<GroupKey>) {
+        self.owners[(usize::from(port) - self.first) / BLOCK] = owner;
+    }
+}
+
+pub(crate) fn is_unicast(ip: IpAddr) -> bool {
+    !ip.is_unspecified() && !ip.is_multicast() && ip != Ipv4Addr::BROADCAST
+}
