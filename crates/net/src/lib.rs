@@ -1,3 +1,5 @@
 //! Socket drivers for Muster.
 //!
 //! This crate is part of the inside of the `muster` binary and has no stable interface.
+
+pub mod sip;

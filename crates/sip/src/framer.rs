@@ -53,20 +53,19 @@ impl Framer {
     }
 
     fn measure(&mut self, buffer: &[u8]) -> Result<Option<usize>, Box<Malformed>> {
-        let too_large = Fault::TooLarge { limit: self.limit };
-        let head = |end| Head::parse(Bytes::copy_from_slice(&buffer[..end]), true);
         let Some((head_end, body_start)) = find_blank_line(&buffer[self.searched..]) else {
             if buffer.len() > self.limit {
-                return Err(Box::new(Malformed { fault: too_large, head: head(self.limit) }));
+                return Err(Malformed::too_large(buffer, self.limit));
             }
             self.searched = buffer.len().saturating_sub(2);
             return Ok(None);
         };
-        let head = head(self.searched + head_end);
+        let head = Head::parse(Bytes::copy_from_slice(&buffer[..self.searched + head_end]), true);
         let length = content_length(&head).and_then(|body| {
             let body = body.ok_or(Fault::Missing("Content-Length"))?;
             let length = body.saturating_add(self.searched + body_start);
-            if length > self.limit { Err(too_large) } else { Ok(Some(length)) }
+            let limit = self.limit;
+            if length > limit { Err(Fault::TooLarge { limit }) } else { Ok(Some(length)) }
         });
         length.map_err(|fault| Box::new(Malformed { fault, head }))
     }

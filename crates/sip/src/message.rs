@@ -104,6 +104,15 @@ impl Message {
     }
 }
 
+impl Malformed {
+    /// For a message that starts with `bytes` and has more than `limit` of them.
+    pub fn too_large(bytes: &[u8], limit: usize) -> Box<Self> {
+        let head_end = find_blank_line(bytes).map_or(bytes.len(), |(end, _)| end);
+        let head = Head::parse(Bytes::copy_from_slice(&bytes[..head_end]), true);
+        Box::new(Self { fault: Fault::TooLarge { limit }, head })
+    }
+}
+
 impl Request {
     /// The Request-URI.
     pub fn uri(&self) -> &Uri {

@@ -31,7 +31,8 @@ impl Transport {
         }
     }
 
-    pub(crate) fn is_reliable(self) -> bool {
+    /// Whether it is a stream, on which nothing is lost.
+    pub fn is_reliable(self) -> bool {
         self != Self::Udp
     }
 }

@@ -1,0 +1,188 @@
+//! SIP over UDP and TCP (RFC 3261 §18).
+//!
+//! One task owns [`Sockets`] and the protocol core, so a datagram crosses no channel. Each
+//! connection runs in a task of its own, so a slow peer delays nobody else.
+
+mod bind;
+mod connection;
+mod datagrams;
+mod streams;
+
+pub use bind::BindError;
+
+use std::{
+    collections::VecDeque,
+    future::poll_fn,
+    task::{Context, Poll, Waker},
+    time::{Duration, Instant},
+};
+
+use bytes::Bytes;
+use muster_sip::{Agent, Flow, Listener, Malformed, Transmit, Transport};
+
+use bind::Bound;
+use datagrams::Datagrams;
+use streams::Streams;
+
+/// The limits and time-outs of [`Sockets`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Options {
+    /// The largest message that we read.
+    pub max_message_size: usize,
+    /// The most connections, accepted and opened together. Further ones are closed or not opened.
+    pub max_connections: usize,
+    /// The most bytes that may wait for one connection or UDP socket.
+    pub max_queued_bytes: usize,
+    /// The size that we ask for each buffer of a UDP socket; the system may grant less.
+    pub udp_buffer_size: usize,
+    /// How long a peer may take to accept a connection.
+    pub connect_timeout: Duration,
+    /// How long a peer may take over one message, or leave what we write unread.
+    pub stall_timeout: Duration,
+    /// After this much silence TCP probes a connection, and we ping one that we opened.
+    pub keep_alive: Duration,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            max_message_size: 4 << 20,
+            max_connections: 10_000,
+            max_queued_bytes: 32 << 20,
+            udp_buffer_size: 8 << 20,
+            connect_timeout: Duration::from_secs(2),
+            stall_timeout: Duration::from_secs(32),
+            // RFC 5626 §4.4.1 suggests 95 to 120 s.
+            keep_alive: Duration::from_secs(95),
+        }
+    }
+}
+
+/// What the sockets have for the protocol core.
+#[derive(Debug)]
+pub enum Input {
+    /// A datagram, or one message of a stream.
+    Message(Flow, Bytes),
+    /// A message that is too large or has no known end. If it came on a connection, the next
+    /// [`Sockets::flush`] closes that behind whatever was sent until then.
+    Malformed(Flow, Box<Malformed>),
+    /// A message of ours that could not be written.
+    Undelivered(Transmit),
+}
+
+impl Input {
+    /// Hands the input to `agent`.
+    pub fn deliver(self, now: Instant, agent: &mut Agent) {
+        match self {
+            Self::Message(flow, bytes) => agent.handle_message(now, flow, bytes),
+            Self::Malformed(flow, malformed) => agent.handle_malformed(flow, &malformed),
+            Self::Undelivered(transmit) => agent.handle_undelivered(now, transmit),
+        }
+    }
+}
+
+/// Every SIP socket of one agent.
+///
+/// Its loop waits in [`recv`](Self::recv), takes what else has come with
+/// [`try_recv`](Self::try_recv), passes the answers to [`send`](Self::send), and calls
+/// [`flush`](Self::flush). Dropping it closes every socket at once.
+#[derive(Debug)]
+pub struct Sockets {
+    listeners: Vec<Listener>,
+    datagrams: Vec<Datagrams>,
+    streams: Streams,
+    undelivered: VecDeque<Transmit>,
+    /// Who is asked first: an index into `datagrams`, or one beyond them for the streams.
+    turn: usize,
+}
+
+impl Sockets {
+    /// Binds every listener. Port 0 picks a free port, the same for UDP and TCP on one address.
+    ///
+    /// # Panics
+    ///
+    /// Outside a tokio runtime.
+    pub fn bind(listeners: &[Listener], options: Options) -> Result<Self, BindError> {
+        let (listeners, bound): (Vec<_>, Vec<_>) =
+            bind::all(listeners, &options)?.into_iter().unzip();
+        let (mut datagrams, mut streams) = (Vec::new(), Streams::new(options));
+        for (listener, socket) in listeners.iter().zip(bound) {
+            match socket {
+                Bound::Datagrams(socket) => datagrams.push(*socket),
+                Bound::Streams(socket) => streams.listen(*listener, socket),
+            }
+        }
+        Ok(Self { listeners, datagrams, streams, undelivered: VecDeque::new(), turn: 0 })
+    }
+
+    /// The listeners in the order given, with the ports that they got.
+    pub fn listeners(&self) -> &[Listener] {
+        &self.listeners
+    }
+
+    /// Flushes, then waits for an input. The UDP sockets and the streams take turns. Cancel-safe.
+    pub async fn recv(&mut self) -> Input {
+        self.flush();
+        poll_fn(|cx| {
+            for socket in &mut self.datagrams {
+                socket.resume(cx, &mut self.undelivered);
+            }
+            self.poll_recv(cx)
+        })
+        .await
+    }
+
+    /// An input that is ready. `None` also when this task has had its share of the runtime, so a
+    /// loop that drains a flood still ends, and [`recv`](Self::recv) then lets other tasks run.
+    pub fn try_recv(&mut self) -> Option<Input> {
+        match self.poll_recv(&mut Context::from_waker(Waker::noop())) {
+            Poll::Ready(input) => Some(input),
+            Poll::Pending => None,
+        }
+    }
+
+    /// Queues a message. If it cannot be written it comes back as [`Input::Undelivered`].
+    pub fn send(&mut self, transmit: Transmit) {
+        let Flow { transport, local, .. } = transmit.flow;
+        let failed = &mut self.undelivered;
+        match transport {
+            Transport::Tcp => self.streams.send(transmit, failed),
+            Transport::Udp => match self.datagrams.iter_mut().find(|udp| udp.local() == local) {
+                Some(socket) => socket.send(transmit, failed),
+                None => failed.push_back(transmit),
+            },
+        }
+    }
+
+    /// Ends a batch of sends: writes its datagrams, and closes the connections found malformed.
+    pub fn flush(&mut self) {
+        for socket in &mut self.datagrams {
+            socket.flush(&mut self.undelivered);
+        }
+        self.streams.close_broken();
+    }
+
+    /// Closes every socket, after a short wait for the connections to write what is queued.
+    pub async fn close(mut self) {
+        self.flush();
+        self.streams.close().await;
+    }
+
+    fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Input> {
+        if let Some(transmit) = self.undelivered.pop_front() {
+            return Poll::Ready(Input::Undelivered(transmit));
+        }
+        let sources = self.datagrams.len() + 1;
+        for source in (self.turn..sources).chain(0..self.turn) {
+            let input = match self.datagrams.get_mut(source) {
+                Some(socket) => socket.poll_recv(cx),
+                None => self.streams.poll_recv(cx),
+            };
+            if input.is_ready() {
+                self.turn = source + 1;
+                return input;
+            }
+        }
+        Poll::Pending
+    }
+}

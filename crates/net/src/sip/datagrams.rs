@@ -1,0 +1,157 @@
+//! One UDP socket.
+//!
+//! Each datagram is one system call. The time goes into the network stack, not into entering the
+//! kernel, so `sendmmsg` and `recvmmsg` measured no faster on loopback.
+
+use std::{
+    collections::VecDeque,
+    io,
+    net::SocketAddr,
+    task::{Context, Poll, ready},
+};
+
+use bytes::Bytes;
+use muster_sip::{Flow, Malformed, Transmit, Transport};
+use socket2::SockRef;
+use tokio::{io::ReadBuf, net::UdpSocket, task::coop};
+
+use super::{Input, Options};
+
+const MAX_DATAGRAM: usize = 65_535;
+/// The most datagrams that we send without reading. The first answers to a large fan-out arrive
+/// while it is still going out, and the system's buffer may be too small for them all.
+const BURST: usize = 32;
+/// The most datagrams, and bytes, that are read during sends and not yet handed on.
+const MAX_READ_AHEAD: usize = 16_384;
+const MAX_READ_AHEAD_BYTES: usize = 16 << 20;
+
+#[derive(Debug)]
+pub(super) struct Datagrams {
+    local: SocketAddr,
+    options: Options,
+    socket: UdpSocket,
+    /// The same socket, for calls that must not wait until the runtime has seen it ready.
+    direct: std::net::UdpSocket,
+    buffer: Box<[u8]>,
+    outbox: VecDeque<Transmit>,
+    outbox_bytes: usize,
+    sent_since_reading: usize,
+    inbox: VecDeque<(SocketAddr, Bytes)>,
+    inbox_bytes: usize,
+}
+
+impl Datagrams {
+    pub(super) fn bind(address: SocketAddr, options: &Options) -> io::Result<Self> {
+        let direct = std::net::UdpSocket::bind(address)?;
+        direct.set_nonblocking(true)?;
+        let local = direct.local_addr()?;
+        // Linux cuts a size down to its limit; other systems refuse it.
+        let (socket, asked) = (SockRef::from(&direct), options.udp_buffer_size);
+        let mut sizes = (0..8).map(|halvings| asked >> halvings);
+        sizes.any(|size| {
+            socket.set_recv_buffer_size(size).and(socket.set_send_buffer_size(size)).is_ok()
+        });
+        let granted = socket.recv_buffer_size()?;
+        if granted < asked {
+            tracing::info!(%local, asked, granted, "net.core.rmem_max limits the UDP buffer");
+        }
+        Ok(Self {
+            local,
+            options: *options,
+            socket: UdpSocket::from_std(direct.try_clone()?)?,
+            direct,
+            buffer: vec![0; MAX_DATAGRAM].into(),
+            outbox: VecDeque::new(),
+            outbox_bytes: 0,
+            sent_since_reading: 0,
+            inbox: VecDeque::new(),
+            inbox_bytes: 0,
+        })
+    }
+
+    pub(super) fn local(&self) -> SocketAddr {
+        self.local
+    }
+
+    pub(super) fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Input> {
+        if !self.inbox.is_empty() {
+            ready!(coop::poll_proceed(cx)).made_progress();
+        }
+        let (remote, bytes) = match self.inbox.pop_front() {
+            Some((remote, bytes)) => {
+                self.inbox_bytes -= bytes.len();
+                (remote, bytes)
+            }
+            None => loop {
+                let mut buffer = ReadBuf::new(&mut self.buffer);
+                match ready!(self.socket.poll_recv_from(cx, &mut buffer)) {
+                    Ok(remote) => break (remote, Bytes::copy_from_slice(buffer.filled())),
+                    Err(cause) => tracing::debug!(%cause, local = %self.local, "cannot receive"),
+                }
+            },
+        };
+        let flow = Flow { transport: Transport::Udp, local: self.local, remote };
+        let limit = self.options.max_message_size;
+        Poll::Ready(match bytes.len() > limit {
+            true => Input::Malformed(flow, Malformed::too_large(&bytes, limit)),
+            false => Input::Message(flow, bytes),
+        })
+    }
+
+    pub(super) fn send(&mut self, transmit: Transmit, failed: &mut VecDeque<Transmit>) {
+        let size = transmit.bytes.len();
+        let is_full = |this: &Self| this.outbox_bytes + size > this.options.max_queued_bytes;
+        if is_full(self) {
+            self.flush(failed);
+        }
+        if is_full(self) {
+            tracing::debug!(local = %self.local, "the send queue is full");
+            return failed.push_back(transmit);
+        }
+        self.outbox_bytes += size;
+        self.outbox.push_back(transmit);
+    }
+
+    /// Writes the queue as far as the system takes it.
+    pub(super) fn flush(&mut self, failed: &mut VecDeque<Transmit>) {
+        while let Some(next) = self.outbox.front() {
+            match self.direct.send_to(&next.bytes, next.flow.remote) {
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => return,
+                result => self.settle_first(result, failed),
+            }
+        }
+    }
+
+    /// Writes what a flush had to leave, and wakes the task when there is room for more.
+    pub(super) fn resume(&mut self, cx: &mut Context<'_>, failed: &mut VecDeque<Transmit>) {
+        while let Some(next) = self.outbox.front()
+            && let Poll::Ready(result) = self.socket.poll_send_to(cx, &next.bytes, next.flow.remote)
+        {
+            self.settle_first(result, failed);
+        }
+    }
+
+    fn settle_first(&mut self, result: io::Result<usize>, failed: &mut VecDeque<Transmit>) {
+        let Some(transmit) = self.outbox.pop_front() else { return };
+        self.outbox_bytes -= transmit.bytes.len();
+        if let Err(cause) = result {
+            tracing::debug!(%cause, peer = %transmit.flow.remote, "cannot send a datagram");
+            failed.push_back(transmit);
+        }
+        self.sent_since_reading += 1;
+        if self.sent_since_reading == BURST {
+            self.sent_since_reading = 0;
+            self.read_ahead();
+        }
+    }
+
+    fn read_ahead(&mut self) {
+        while self.inbox.len() < MAX_READ_AHEAD
+            && self.inbox_bytes < MAX_READ_AHEAD_BYTES
+            && let Ok((size, remote)) = self.direct.recv_from(&mut self.buffer)
+        {
+            self.inbox_bytes += size;
+            self.inbox.push_back((remote, Bytes::copy_from_slice(&self.buffer[..size])));
+        }
+    }
+}
