@@ -1,0 +1,220 @@
+//! A session from its INVITE to its BYE.
+
+use std::time::Instant;
+
+use bytes::Bytes;
+use muster_bodies::{
+    GroupId, Icsi, Info, Kind, Service, SignallingKind,
+    media_type::{MCDATA_SIGNALLING, SDP},
+};
+use muster_media::{
+    MediaKind,
+    client::{Codec, Server},
+};
+use muster_sip::{CallEvent, Common, Content, End, Response, Uri, split_params};
+
+use super::{Client, Part, content};
+use crate::{
+    Addressees, Error, Event, File, Group, Invitation, Options, SessionKey, SessionKind,
+    media::{Voice, msrp_offer},
+};
+
+#[derive(Debug)]
+pub(super) struct Session {
+    pub(super) kind: MediaKind,
+    pub(super) state: State,
+    /// Our first description, which in a data session never changes.
+    pub(super) sdp: Bytes,
+    pub(super) voice: Option<Voice>,
+}
+
+#[derive(Debug)]
+pub(super) enum State {
+    Calling,
+    Invited(Box<Invitation>),
+    Joined(Option<GroupId>),
+}
+
+/// All that the kinds of session differ by in signalling.
+pub(super) fn names(kind: MediaKind) -> (Icsi, Kind) {
+    match kind {
+        MediaKind::Voice => (Icsi::Mcptt, Kind::AdhocCall),
+        MediaKind::Sds => (Icsi::McdataSds, Kind::SdsSession),
+        MediaKind::File => (Icsi::McdataFd, Kind::FdSession),
+    }
+}
+
+pub(super) fn service(kind: MediaKind) -> Service {
+    names(kind).0.service()
+}
+
+impl Client {
+    /// Forms a group and starts its session, which leads to [`Event::Joined`] or [`Event::Failed`].
+    pub fn start(
+        &mut self,
+        now: Instant,
+        kind: &SessionKind,
+        to: &Addressees,
+        options: &Options,
+    ) -> Result<SessionKey, Error> {
+        let service = service(kind.media());
+        let mut info = options.info();
+        let mut parts = Vec::from_iter(to.write(service, &mut info));
+        let mut file = None;
+        if let SessionKind::File(sent) = kind {
+            let signalling = self.signalling(now, SignallingKind::fd(false, false))?;
+            parts.push((MCDATA_SIGNALLING, signalling));
+            file = Some(sent);
+        }
+        let session = self.offer(kind.media(), file, options);
+        Ok(self.invite(now, self.function(service), session, (info, parts), options))
+    }
+
+    /// Joins a running session again, with the media that it had.
+    pub fn rejoin(&mut self, now: Instant, group: &Group, options: &Options) -> SessionKey {
+        let mut options = options.clone();
+        if let Ok(server) = Server::parse(&group.sdp) {
+            options.codec.get_or_insert(server.codec);
+            options.end_to_end_security |= server.secure;
+        }
+        options.group = options.group.or(group.id.clone());
+        let session = self.offer(group.kind, None, &options);
+        self.invite(now, group.identity.clone(), session, (options.info(), Vec::new()), &options)
+    }
+
+    /// Leaves a session, or cancels one that is not answered. No event follows.
+    pub fn leave(&mut self, now: Instant, session: SessionKey) -> Result<(), Error> {
+        self.hang_up(now, session, Content::default())
+    }
+
+    /// Leaves a session and asks to end it for everyone. No event follows.
+    pub fn release(&mut self, now: Instant, session: SessionKey) -> Result<(), Error> {
+        self.hang_up(now, session, Content::default().reason(200, "User requested release"))
+    }
+
+    pub(super) fn handle_call_event(
+        &mut self,
+        now: Instant,
+        session: SessionKey,
+        event: CallEvent,
+    ) {
+        let Some(kind) = self.sessions.get(&session).map(|session| session.kind) else { return };
+        let result = match event {
+            CallEvent::Progress(response) => {
+                if response.status() > 100 {
+                    let outcome = self.read_response(service(kind), &response);
+                    self.events.push_back(Event::Progress { session, outcome });
+                }
+                Ok(())
+            }
+            CallEvent::Answered { response, sdp } => self.handle_answer(session, &response, sdp),
+            CallEvent::Failed(outcome) => {
+                let outcome = self.outcome(service(kind), &outcome);
+                self.events.push_back(Event::Failed { session, outcome });
+                self.forget(session)
+            }
+            CallEvent::Offer(request) => return self.handle_offer(now, session, &request),
+            CallEvent::Updated(outcome) => self.handle_modified(session, &outcome),
+            CallEvent::Description(sdp) => self.handle_description(session, &sdp),
+            CallEvent::Ended(end) => {
+                let reason = match end {
+                    End::HungUp(request) => reason_text(&request),
+                    other => Some(other.to_string()),
+                };
+                self.events.push_back(Event::Ended { session, reason });
+                self.forget(session)
+            }
+        };
+        // An answer cannot be refused, so one that is unusable ends the session.
+        if let Err(error) = result {
+            let reason = error.to_string();
+            if self.hang_up(now, session, Content::default().reason(488, &reason)).is_ok() {
+                self.events.push_back(Event::Ended { session, reason: Some(reason) });
+            }
+        }
+    }
+
+    pub(super) fn session(&mut self, key: SessionKey) -> Result<&mut Session, Error> {
+        self.sessions.get_mut(&key).ok_or(Error::Ended)
+    }
+
+    fn offer(&mut self, kind: MediaKind, file: Option<&File>, options: &Options) -> Session {
+        let (ports, tokens) = (self.ports.media, self.agent.tokens());
+        let mut voice =
+            (kind == MediaKind::Voice).then(|| Voice::new(&self.settings, ports, tokens));
+        let sdp = match &mut voice {
+            Some(voice) => {
+                let codec = options.codec.clone().unwrap_or_else(Codec::amr_wb);
+                voice.offer(&codec, options.end_to_end_security, options.implicit_floor_request)
+            }
+            None => msrp_offer(kind, file, ports.address, tokens),
+        };
+        Session { kind, state: State::Calling, sdp, voice }
+    }
+
+    fn invite(
+        &mut self,
+        now: Instant,
+        uri: Uri,
+        session: Session,
+        (info, further): (Info, Vec<Part>),
+        options: &Options,
+    ) -> SessionKey {
+        let (icsi, kind) = names(session.kind);
+        let info = self.info_part(icsi.service(), Info { kind: Some(kind), ..info });
+        let content = content(icsi, [(SDP, session.sdp.clone()), info].into_iter().chain(further))
+            .optional_header("Resource-Priority", options.resource_priority.as_ref());
+        let contact = self.contact(icsi);
+        let key = self.send(uri, content, |agent, invite| agent.invite(now, contact, [invite]));
+        self.sessions.insert(key, session);
+        key
+    }
+
+    fn handle_answer(
+        &mut self,
+        key: SessionKey,
+        response: &Response,
+        sdp: Option<Bytes>,
+    ) -> Result<(), Error> {
+        let kind = self.session(key)?.kind;
+        let outcome = self.read_response(service(kind), response);
+        let group = group_of(kind, response, &outcome.info, sdp)?;
+        let session = self.session(key)?;
+        let grant = match &mut session.voice {
+            Some(voice) => voice.handle_description(&group.sdp)?,
+            None => None,
+        };
+        session.state = State::Joined(group.id.clone());
+        self.events.push_back(Event::Joined { session: key, group, outcome });
+        self.events.extend(grant.map(|message| Event::Floor { session: key, message }));
+        self.replay_early_media();
+        Ok(())
+    }
+
+    fn hang_up(&mut self, now: Instant, key: SessionKey, content: Content) -> Result<(), Error> {
+        self.agent.hang_up(now, key, content);
+        self.forget(key)
+    }
+
+    fn forget(&mut self, key: SessionKey) -> Result<(), Error> {
+        self.sessions.remove(&key).ok_or(Error::Ended)?;
+        self.replay_early_media();
+        Ok(())
+    }
+}
+
+/// The group that an invitation or an answer describes.
+pub(super) fn group_of(
+    kind: MediaKind,
+    message: &Common,
+    info: &Info,
+    sdp: Option<Bytes>,
+) -> Result<Group, Error> {
+    let contact = message.addresses("Contact").next().ok_or(Error::Missing("Contact"))?;
+    let sdp = sdp.ok_or(Error::Missing("SDP"))?;
+    Ok(Group { kind, id: info.calling_group_id.clone(), identity: contact.uri(), sdp })
+}
+
+fn reason_text(request: &Common) -> Option<String> {
+    request.list("Reason").find_map(|reason| split_params(reason).1.text("text").map(String::from))
+}
