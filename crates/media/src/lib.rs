@@ -16,9 +16,9 @@ pub use command::{Command, Event, GroupKey, LegId, Mode, Participant, Refusal};
 pub use floor::{
     DenyCause, FloorError, FloorKind, FloorMessage, Indicator, QueueInfo, RevokeCause,
 };
-pub use plane::{NoSockets, Plane, Sockets, Transmit};
+pub use plane::{Addresses, NoSockets, Plane, Sockets, Transmit};
 pub use sdp::{
     AnswerOptions, FloorParameters, LegKey, Local, MediaKind, MsrpPeer, Profile, Remote, SdpError,
     client,
 };
-pub use settings::{Addresses, FloorSettings, Settings};
+pub use settings::{FloorSettings, Settings};

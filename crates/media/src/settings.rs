@@ -1,10 +1,6 @@
 //! What an operator can set about media.
 
-use std::{
-    net::IpAddr,
-    ops::RangeInclusive,
-    time::{Duration, Instant},
-};
+use std::time::{Duration, Instant};
 
 /// How media is negotiated and relayed.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -82,26 +78,6 @@ impl Default for FloorSettings {
             preemptive_priority: Some(10),
             max_talkers: 1,
         }
-    }
-}
-
-/// Where the media plane is.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Addresses {
-    /// The address that sockets are bound to.
-    pub bind: IpAddr,
-    /// The address written in SDP.
-    pub advertised: IpAddr,
-    /// The UDP ports for voice; a group takes a block of four.
-    pub ports: RangeInclusive<u16>,
-    /// The TCP port written in the SDP of data sessions.
-    pub msrp_port: u16,
-}
-
-impl Addresses {
-    /// Binds and advertises `address`, with the default ports.
-    pub fn new(address: IpAddr) -> Self {
-        Self { bind: address, advertised: address, ports: 20000..=29999, msrp_port: 2855 }
     }
 }
 

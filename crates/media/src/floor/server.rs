@@ -97,7 +97,7 @@ impl Server {
         }
         self.settle(now);
         self.audience.state_to_all(&self.talkers);
-        if let Some(talker) = self.talkers.last() {
+        if let Some(talker) = self.talkers.last().filter(|t| t.revoked_for().is_none()) {
             self.restate(now, talker.leg);
         }
     }

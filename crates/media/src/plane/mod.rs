@@ -17,10 +17,10 @@ pub(crate) use self::{
 };
 pub use self::{
     outbox::Transmit,
-    ports::{NoSockets, Sockets},
+    ports::{Addresses, NoSockets, Sockets},
 };
 use crate::{
-    Addresses, Command, Event, GroupKey, LegId, Local, Mode, Profile, Settings,
+    Command, Event, GroupKey, LegId, Local, Mode, Profile, Settings,
     voice::{Context, VoiceGroup},
 };
 

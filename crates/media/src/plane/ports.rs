@@ -4,13 +4,46 @@ use std::{
     collections::VecDeque,
     io,
     net::{IpAddr, Ipv4Addr, SocketAddr},
+    ops::RangeInclusive,
 };
 
-use crate::{Addresses, GroupKey, Local, Refusal};
+use crate::{GroupKey, Local, Refusal};
 
 /// RTP, RTCP, floor control, and one unused to keep the next RTP port even.
 const BLOCK: usize = 4;
 const USED: usize = 3;
+
+/// Where the media plane is.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Addresses {
+    /// The address that sockets are bound to.
+    pub bind: IpAddr,
+    /// The address written in SDP.
+    pub advertised: IpAddr,
+    /// The UDP ports for voice; a group takes a block of four.
+    pub ports: RangeInclusive<u16>,
+    /// The TCP port written in the SDP of data sessions.
+    pub msrp_port: u16,
+}
+
+impl Addresses {
+    /// Binds and advertises `address`, with the default ports.
+    pub fn new(address: IpAddr) -> Self {
+        Self { bind: address, advertised: address, ports: 20000..=29999, msrp_port: 2855 }
+    }
+
+    /// Whether the advertised address is one host, with the IP version of the bound one.
+    pub fn can_advertise(&self) -> bool {
+        is_unicast(self.advertised) && self.advertised.is_ipv4() == self.bind.is_ipv4()
+    }
+
+    /// The first port of every block: one for each call that the range can hold.
+    pub fn rtp_ports(&self) -> impl Iterator<Item = u16> {
+        let first = usize::from(*self.ports.start()).max(1).next_multiple_of(2);
+        let last = usize::from(*self.ports.end()).saturating_sub(USED - 1);
+        (first..=last).step_by(BLOCK).filter_map(|port| port.try_into().ok())
+    }
+}
 
 /// Opens and closes sockets for the [`Plane`](crate::Plane).
 pub trait Sockets {
@@ -48,12 +81,8 @@ pub(crate) struct Ports {
 
 impl Ports {
     pub(super) fn new(addresses: &Addresses) -> Self {
-        let (start, end) = (usize::from(*addresses.ports.start()), *addresses.ports.end());
-        let first = start.max(1).next_multiple_of(2);
-        let free: VecDeque<u16> = (first..=usize::from(end).saturating_sub(USED - 1))
-            .step_by(BLOCK)
-            .filter_map(|port| port.try_into().ok())
-            .collect();
+        let free: VecDeque<u16> = addresses.rtp_ports().collect();
+        let first = free.front().map_or(0, |&port| port.into());
         let (bind, advertised) = (addresses.bind, addresses.advertised);
         Self { bind, advertised, first, owners: vec![None; free.len()], free }
     }
