@@ -1,11 +1,11 @@
 //! What is known of one user.
 
-use std::{sync::Arc, time::Instant};
+use std::{mem, sync::Arc, time::Instant};
 
 use muster_bodies::{Alias, AnswerMode, McId, Service};
 use muster_sip::Target;
 
-use crate::{AliasPattern, Rights, WatchId, criteria::Tag, geometry::Position};
+use crate::{AliasPattern, Rights, WatchId, criteria::Tag, geometry::Position, index::Signature};
 
 /// A user as configured.
 #[derive(Clone, Debug, PartialEq)]
@@ -47,8 +47,10 @@ pub struct Binding {
 #[derive(Debug)]
 pub struct User {
     pub(crate) id: McId,
-    pub(crate) impu: Arc<str>,
+    /// Only where it differs from the ID.
+    impu: Option<Box<str>>,
     pub(crate) tags: Box<[Tag]>,
+    pub(crate) signature: Signature,
     rights: Rights,
     floor_priority: u8,
     pub(crate) answer_mode: AnswerMode,
@@ -110,7 +112,7 @@ impl User {
 
     /// The public user identity in the SIP core.
     pub fn impu(&self) -> &str {
-        &self.impu
+        self.impu.as_deref().unwrap_or(self.id.as_str())
     }
 
     /// Each attribute value with its name, in lower case.
@@ -156,8 +158,9 @@ impl User {
 
     pub(crate) fn new(profile: UserProfile, tags: Box<[Tag]>) -> Self {
         Self {
+            impu: (profile.impu != profile.id.as_str()).then(|| profile.impu.into()),
             id: profile.id,
-            impu: profile.impu.into(),
+            signature: Signature::of(&tags),
             tags,
             rights: profile.rights,
             floor_priority: profile.floor_priority,
@@ -170,6 +173,12 @@ impl User {
             memberships: Vec::new(),
             timer: None,
         }
+    }
+
+    /// Returns the tags that the user had.
+    pub(crate) fn replace_tags(&mut self, tags: Box<[Tag]>) -> Box<[Tag]> {
+        self.signature = Signature::of(&tags);
+        mem::replace(&mut self.tags, tags)
     }
 
     pub(crate) fn active_alias(&self, service: Service, alias: &Alias) -> Option<&ActiveAlias> {

@@ -47,7 +47,7 @@ impl Subject<'_> {
         conditions.iter().all(|condition| self.meets(condition))
     }
 
-    fn meets(&self, condition: &Condition) -> bool {
+    pub(crate) fn meets(&self, condition: &Condition) -> bool {
         let Self { user, now, margin } = *self;
         match condition {
             Condition::Fixed(holds) => *holds,

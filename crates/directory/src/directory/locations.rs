@@ -102,7 +102,7 @@ impl Directory {
         let slot = &mut self.users[number].position;
         let old = mem::replace(slot, new);
         let [from, to] = [&old, &*slot].map(|at| at.as_ref().map(|at| &at.value));
-        self.user_index.grid.relocate(number, from, to);
+        self.user_index.grid.relocate(number, to);
         self.watch_index.for_move(from, to)
     }
 

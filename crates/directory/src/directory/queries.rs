@@ -8,7 +8,7 @@ use roaring::RoaringBitmap;
 use crate::{
     Cause, Criteria, Directory, Event,
     criteria::{Condition, Subject},
-    index::Trigger,
+    index::{Signature, Trigger},
     user::{Membership, UserNumber},
 };
 
@@ -70,8 +70,9 @@ impl Directory {
         let members = self.matching(now, &conditions);
         let ids = self.sorted_ids(&members);
 
+        let needs = Signature::needed_for(&conditions);
         let watch = self.watches.insert(Watch { conditions, triggers, members });
-        self.watch_index.insert(watch, &self.watches[watch].triggers);
+        self.watch_index.insert(watch, needs, &self.watches[watch].triggers);
         for number in &self.watches[watch].members {
             let user = &mut self.users[number];
             let (Ok(index) | Err(index)) = user.membership(watch);
@@ -127,7 +128,8 @@ impl Directory {
         }
         // Walking out of the margin crosses no edge, and so sets off no trigger.
         let marginal = user.memberships.iter().filter(|m| m.marginal).map(|m| m.watch);
-        let triggered = triggers.iter().flat_map(|trigger| self.watch_index.watches(trigger));
+        let triggered =
+            triggers.iter().flat_map(|trigger| self.watch_index.watches(trigger, user.signature));
         let mut watches: Vec<_> = triggered.chain(marginal).collect();
         watches.sort_unstable();
         watches.dedup();
@@ -173,17 +175,22 @@ impl Directory {
         self.events.push_back(Event::Match { watch, user, matches, cause });
     }
 
+    /// Reads as little of each user as it can: in a large table every read misses the cache.
     fn matching(&self, now: Instant, conditions: &[Condition]) -> RoaringBitmap {
+        let open: Vec<_> =
+            conditions.iter().filter(|c| !matches!(c, Condition::Attribute { .. })).collect();
+        let punctual = self.next_deadline().is_none_or(|due| now < due);
         let matches = |&number: &UserNumber| {
-            let user = &self.users[number];
-            Subject { user, now, margin: None }.meets_all(conditions) && user.is_bound_at(now)
+            let subject = Subject { user: &self.users[number], now, margin: None };
+            open.iter().all(|condition| subject.meets(condition))
+                && (punctual || subject.user.is_bound_at(now))
         };
         self.user_index.candidates(conditions).iter().filter(matches).collect()
     }
 
     fn sorted_ids(&self, users: &RoaringBitmap) -> Vec<McId> {
-        let mut ids: Vec<_> = users.iter().map(|number| self.users[number].id.clone()).collect();
+        let mut ids: Vec<_> = users.iter().map(|number| &self.users[number].id).collect();
         ids.sort_unstable();
-        ids
+        ids.into_iter().cloned().collect()
     }
 }

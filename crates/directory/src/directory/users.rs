@@ -1,6 +1,6 @@
 //! Adding, changing, removing and looking up users.
 
-use std::{mem, time::Instant};
+use std::time::Instant;
 
 use muster_bodies::{AnswerMode, McId};
 
@@ -57,7 +57,7 @@ impl Directory {
         self.handle_timeout(now);
         let number = self.users.number(id)?;
         let (user, index) = (&mut self.users[number], &mut self.user_index.attributes);
-        let old = mem::replace(&mut user.tags, index.acquire(tags(attributes)?));
+        let old = user.replace_tags(index.acquire(tags(attributes)?));
         index.set_bound(number, &old, false);
         index.set_bound(number, &user.tags, user.is_bound());
         index.release(&old);

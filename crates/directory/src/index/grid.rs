@@ -3,7 +3,9 @@
 //! Users move all the time and gather on one spot, both of which an R-tree takes badly. In a
 //! sorted grid most moves change nothing, and a crowd costs no more than anyone else.
 
-use std::{collections::BTreeSet, iter};
+use std::{collections::BTreeSet, iter, mem};
+
+use roaring::RoaringBitmap;
 
 use crate::{
     geometry::{Bounds, Position},
@@ -13,40 +15,73 @@ use crate::{
 /// Rows and columns in a degree: a square is 434 m high.
 const STEPS: f64 = 256.0;
 
-/// Row, column and user.
 #[derive(Debug, Default)]
-pub(crate) struct Grid(BTreeSet<(i32, i32, UserNumber)>);
+pub(crate) struct Grid {
+    by_square: BTreeSet<(Square, UserNumber)>,
+    by_user: Vec<Option<Square>>,
+}
+
+/// Row and column.
+type Square = (i32, i32);
+
+/// The south-western and the north-eastern square of a box.
+#[derive(Clone, Copy)]
+struct Block(Square, Square);
 
 impl Grid {
-    pub(crate) fn relocate(
-        &mut self,
-        user: UserNumber,
-        from: Option<&Position>,
-        to: Option<&Position>,
-    ) {
-        let entry = |at: &Position| (step(at.point().latitude), step(at.point().longitude), user);
-        let (from, to) = (from.map(entry), to.map(entry));
+    pub(crate) fn relocate(&mut self, user: UserNumber, to: Option<&Position>) {
+        let to = to.map(Position::point).map(|point| square(point.latitude, point.longitude));
+        self.by_user.resize(self.by_user.len().max(user as usize + 1), None);
+        let from = mem::replace(&mut self.by_user[user as usize], to);
         if from == to {
             return;
         }
         if let Some(from) = from {
-            self.0.remove(&from);
+            self.by_square.remove(&(from, user));
         }
-        self.0.extend(to);
+        self.by_square.extend(to.map(|to| (to, user)));
     }
 
-    /// The users in every square that the box touches.
-    pub(super) fn around(&self, bounds: Bounds) -> impl Iterator<Item = UserNumber> {
-        let [south, north, west, east] =
-            [bounds.south, bounds.north, bounds.west, bounds.east].map(step);
-        let occupied_from = |row| self.0.range((row, i32::MIN, 0)..).next().map(|entry| entry.0);
+    /// Those of `users` who are in a square that one of the boxes touches.
+    pub(super) fn among(
+        &self,
+        users: &RoaringBitmap,
+        boxes: impl Iterator<Item = Bounds>,
+    ) -> RoaringBitmap {
+        let blocks: Vec<_> =
+            boxes.map(|b| Block(square(b.south, b.west), square(b.north, b.east))).collect();
+        // Go through the smaller side: the users in the blocks, or the users given.
+        let mut inside = blocks.iter().flat_map(|&block| self.users_in(block));
+        let mut found: Vec<_> = inside.by_ref().take(users.len() as usize).collect();
+        if inside.next().is_none() {
+            found.sort_unstable();
+            return found.into_iter().filter(|&user| users.contains(user)).collect();
+        }
+        let square_of = |user| self.by_user.get(user as usize).copied().flatten();
+        let in_block = |square| blocks.iter().any(|block| block.contains(square));
+        users.iter().filter(|&user| square_of(user).is_some_and(in_block)).collect()
+    }
+
+    fn users_in(
+        &self,
+        Block((south, west), (north, east)): Block,
+    ) -> impl Iterator<Item = UserNumber> {
+        let occupied_from =
+            |row| self.by_square.range(((row, i32::MIN), 0)..).next().map(|&((row, _), _)| row);
         iter::successors(occupied_from(south), move |row| occupied_from(row + 1))
             .take_while(move |&row| row <= north)
-            .flat_map(move |row| self.0.range((row, west, 0)..=(row, east, UserNumber::MAX)))
-            .map(|&(_, _, user)| user)
+            .flat_map(move |row| self.by_square.range(((row, west), 0)..((row, east + 1), 0)))
+            .map(|&(_, user)| user)
     }
 }
 
-fn step(degrees: f64) -> i32 {
-    (degrees * STEPS).floor() as i32
+impl Block {
+    fn contains(self, (row, column): Square) -> bool {
+        let Self((south, west), (north, east)) = self;
+        (south..=north).contains(&row) && (west..=east).contains(&column)
+    }
+}
+
+fn square(latitude: f64, longitude: f64) -> Square {
+    ((latitude * STEPS).floor() as i32, (longitude * STEPS).floor() as i32)
 }

@@ -2,8 +2,10 @@
 
 mod attributes;
 mod grid;
+mod signature;
 mod triggers;
 mod users;
 
+pub(crate) use signature::Signature;
 pub(crate) use triggers::{Trigger, WatchIndex};
 pub(crate) use users::UserIndex;

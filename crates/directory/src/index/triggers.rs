@@ -1,7 +1,7 @@
 //! From a change of one user to the watches that it may affect.
 
 use std::{
-    collections::{BTreeSet, HashMap},
+    collections::{BTreeMap, HashMap},
     sync::Arc,
 };
 
@@ -11,7 +11,7 @@ use rstar::{
     primitives::{GeomWithData, Rectangle},
 };
 
-use super::attributes::Attributes;
+use super::{Signature, attributes::Attributes};
 use crate::{
     Place, WatchId,
     criteria::{Condition, Tag},
@@ -41,7 +41,7 @@ pub(crate) enum Trigger {
 
 #[derive(Debug, Default)]
 pub(crate) struct WatchIndex {
-    watches: HashMap<Trigger, BTreeSet<WatchId>>,
+    watches: HashMap<Trigger, BTreeMap<WatchId, Signature>>,
     /// The bounds of each place in `watches`, once however many watches share it.
     places: RTree<Outline>,
 }
@@ -74,13 +74,13 @@ impl Trigger {
 }
 
 impl WatchIndex {
-    pub(crate) fn insert(&mut self, watch: WatchId, triggers: &[Trigger]) {
+    pub(crate) fn insert(&mut self, watch: WatchId, needs: Signature, triggers: &[Trigger]) {
         for trigger in triggers {
             let watches = self.watches.entry(trigger.clone()).or_default();
             if let (Trigger::Place(place), true) = (trigger, watches.is_empty()) {
                 outlines(place).for_each(|outline| self.places.insert(outline));
             }
-            watches.insert(watch);
+            watches.insert(watch, needs);
         }
     }
 
@@ -98,8 +98,17 @@ impl WatchIndex {
         }
     }
 
-    pub(crate) fn watches(&self, trigger: &Trigger) -> impl Iterator<Item = WatchId> {
-        self.watches.get(trigger).into_iter().flatten().copied()
+    /// The watches that the trigger may affect for a user who has this signature now.
+    pub(crate) fn watches(
+        &self,
+        trigger: &Trigger,
+        user: Signature,
+    ) -> impl Iterator<Item = WatchId> {
+        // A user who has just lost a value must still be taken out of the watches that need it.
+        let unfiltered = matches!(trigger, Trigger::Tag(_));
+        (self.watches.get(trigger).into_iter().flatten())
+            .filter(move |&(_, &needs)| unfiltered || user.covers(needs))
+            .map(|(&watch, _)| watch)
     }
 
     /// What a move sets off: the watched places that hold one end of it and not the other.

@@ -13,9 +13,6 @@ use roaring::{MultiOps, RoaringBitmap};
 use super::{attributes::Attributes, grid::Grid};
 use crate::{AliasPattern, Place, criteria::Condition, user::UserNumber};
 
-/// About how many grid entries can be read in the time it takes to test one user.
-const ENTRIES_PER_TEST: usize = 8;
-
 #[derive(Debug, Default)]
 pub(crate) struct UserIndex {
     pub(crate) bound: RoaringBitmap,
@@ -28,6 +25,7 @@ pub(crate) struct UserIndex {
 
 impl UserIndex {
     /// Every bound user who meets the conditions, and as few others as is cheap.
+    /// All of them meet each [`Condition::Attribute`] in the slice.
     pub(crate) fn candidates(&self, conditions: &[Condition]) -> Cow<'_, RoaringBitmap> {
         self.narrow_by_all(conditions, &self.bound)
     }
@@ -95,7 +93,9 @@ impl UserIndex {
             Condition::Cell { negated, cells } => {
                 (*negated, among(users, cells.iter().filter_map(|cell| self.cells.get(cell))))
             }
-            Condition::Place { negated: false, places } => (false, self.around(places, users)?),
+            Condition::Place { negated: false, places } => {
+                (false, self.grid.among(users, places.iter().flat_map(Place::bounds)))
+            }
             Condition::Labels(labels) => {
                 let each = labels.iter().map(|label| self.narrow_by_all(label, users).into_owned());
                 (false, each.union())
@@ -114,15 +114,6 @@ impl UserIndex {
             .take_while(move |((of, key), _)| *of == service && key.starts_with(pattern.prefix()))
             .filter(|((_, key), _)| pattern.matches_key(key))
             .map(|(_, holders)| holders)
-    }
-
-    /// Those of `users` in or near the places, or `None` if testing them all is quicker.
-    fn around(&self, places: &[Place], users: &RoaringBitmap) -> Option<RoaringBitmap> {
-        let mut nearby = places.iter().flat_map(Place::bounds).flat_map(|b| self.grid.around(b));
-        let worthwhile = nearby.by_ref().take(users.len() as usize * ENTRIES_PER_TEST);
-        let mut found: Vec<_> = worthwhile.filter(|&user| users.contains(user)).collect();
-        found.sort_unstable();
-        nearby.next().is_none().then(|| found.into_iter().collect())
     }
 }
 
