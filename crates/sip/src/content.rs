@@ -71,7 +71,7 @@ impl Content {
     pub fn copy_body(self, message: &crate::Common) -> Self {
         let media_type = message.get("Content-Type").unwrap_or_default().to_owned();
         Self { media_type, body: message.body().clone(), sdp: message.sdp(), ..self }
-            .copy_headers(message, &["Content-Transfer-Encoding"])
+            .copy_headers(message, &["Content-Encoding", "Content-Transfer-Encoding"])
     }
 
     pub(crate) fn size(&self) -> usize {

@@ -79,6 +79,7 @@ impl Parts {
             for entity in entities(&body, &boundary.ok_or(BodyError::NoBoundary)?)? {
                 let (head_end, body_start) = match entity[..] {
                     [b'\r', b'\n', ..] => (0, 2),
+                    [b'\n', ..] => (0, 1),
                     _ => find_blank_line(&entity).unwrap_or((entity.len(), entity.len())),
                 };
                 let head = Head::parse(entity.slice(..head_end), false);
@@ -217,6 +218,14 @@ mod tests {
             read("multipart/mixed;boundary=o", body).unwrap(),
             [("a/b".into(), vec![0, 255])]
         );
+    }
+
+    #[test]
+    fn a_part_without_headers_is_plain_text() {
+        for body in [&b"--b\r\n\r\nhi\r\n--b--"[..], b"--b\n\nhi\n--b--"] {
+            let parts = read("multipart/mixed;boundary=b", body).unwrap();
+            assert_eq!(parts, [("text/plain".into(), b"hi".to_vec())]);
+        }
     }
 
     #[test]

@@ -147,15 +147,15 @@ impl Target {
         if hop.scheme() == Scheme::Sips {
             return None;
         }
+        let transport = match hop.params().get("transport") {
+            Some(name) => Some(Transport::from_name(name)?),
+            None => None,
+        };
         let Some(ip) = hop.ip() else {
             let dial = |flow: Flow| (flow.remote.ip(), hop.port().unwrap_or(flow.remote.port()));
             return seen.map(|flow| (flow, dial(flow).into()));
         };
         let address = SocketAddr::new(ip.to_canonical(), hop.port().unwrap_or(DEFAULT_PORT));
-        let transport = match hop.params().get("transport") {
-            Some(name) => Some(Transport::from_name(name)?),
-            None => None,
-        };
         let flow = match seen.filter(|flow| flow.remote.ip() == address.ip()) {
             Some(flow) if transport.is_none_or(|named| named == flow.transport) => {
                 if flow.transport.is_reliable() { flow } else { Flow { remote: address, ..flow } }
@@ -204,5 +204,7 @@ mod tests {
         for uri in ["sips:a@127.0.0.2", "sip:a@127.0.0.2;transport=tls", "sip:a@name.example"] {
             assert_eq!(resolve(uri, None), None, "{uri}");
         }
+        let seen = flow(Udp, "127.0.0.1:5060", "127.0.0.2:5060");
+        assert_eq!(resolve("sip:name.example;transport=tls", Some(seen)), None);
     }
 }

@@ -1,12 +1,14 @@
 //! Renders requests and responses.
 
-use std::{fmt::Write, net::SocketAddr};
+use std::{borrow::Cow, fmt::Write, net::SocketAddr};
 
 use bytes::Bytes;
 
 use crate::{
     Address, Contact, Content, Flow, Head, Method, Quoted, Reply, Target, Token, Transport, Via,
-    syntax::reason_phrase, transport::DEFAULT_PORT,
+    head::find_blank_line,
+    syntax::{is_uri_byte, reason_phrase},
+    transport::DEFAULT_PORT,
 };
 
 pub(crate) const MAGIC_COOKIE: &str = "z9hG4bK";
@@ -40,7 +42,13 @@ impl Envelope<'_> {
             out.extend(["Route: <", hop.without_headers(), ">\r\n"]);
         }
         for (name, (uri, tag)) in [("From: <", self.from), ("To: <", self.to)] {
-            out.extend([name, uri, if tag.is_empty() { ">" } else { ">;tag=" }, tag, "\r\n"]);
+            out.extend([
+                name,
+                &escaped(uri),
+                if tag.is_empty() { ">" } else { ">;tag=" },
+                tag,
+                "\r\n",
+            ]);
         }
         out.extend(["Call-ID: ", self.call_id, "\r\n"]);
         let _ =
@@ -50,6 +58,18 @@ impl Envelope<'_> {
         }
         content.finish(out)
     }
+}
+
+/// Keeps any text inside its angle brackets.
+fn escaped(uri: &str) -> Cow<'_, str> {
+    if uri.bytes().all(is_uri_byte) {
+        return uri.into();
+    }
+    let escape = |byte| match is_uri_byte(byte) {
+        true => char::from(byte).to_string(),
+        false => format!("%{byte:02X}"),
+    };
+    uri.bytes().map(escape).collect()
 }
 
 /// Without an IPv6 zone, which means nothing to a peer.
@@ -75,21 +95,24 @@ pub(crate) fn set_via_transport(request: &mut [u8], transport: Transport) {
 
 /// The CANCEL for an INVITE, or the ACK for its failure (RFC 3261 §9.1, §17.1.1.3).
 pub(crate) fn write_sibling(
-    invite: &crate::Request,
+    invite: &Bytes,
     method: Method,
     to: Option<&str>,
     content: &Content,
 ) -> Bytes {
-    let mut out = format!("{} {} SIP/2.0\r\n", method.name(), invite.uri());
+    let head_end = find_blank_line(invite).map_or(invite.len(), |(end, _)| end);
+    let invite = Head::parse(invite.slice(..head_end), true);
+    let mut out = invite.start_line().replacen("INVITE", method.name(), 1) + "\r\n";
     for name in ["Via", "Route", "From", "Call-ID"] {
         invite.all(name).for_each(|value| out.extend([name, ": ", value, "\r\n"]));
     }
     out.extend(["To: ", to.or(invite.get("To")).unwrap_or_default(), "\r\n"]);
-    let _ = write!(out, "CSeq: {} {}\r\nMax-Forwards: 70\r\n", invite.cseq(), method.name());
+    let cseq = invite.get("CSeq").unwrap_or_default().trim_end_matches("INVITE");
+    out.extend(["CSeq: ", cseq, method.name(), "\r\nMax-Forwards: 70\r\n"]);
     content.finish(out).into()
 }
 
-/// What every response repeats from its request (RFC 3261 §8.2.6.2), and where it goes.
+/// What every response repeats from its request (RFC 3261 §8.2.6), and where it goes.
 #[derive(Debug)]
 pub(crate) struct Echo {
     /// Ends inside the To header, where a tag may follow.
@@ -108,7 +131,7 @@ impl Echo {
         lines.push_str("Via: ");
         top.write_stamped(source.remote, &mut lines);
         vias.filter(|via| !via.is_empty()).for_each(|via| lines.extend(["\r\nVia: ", via]));
-        for name in ["From", "Call-ID", "CSeq", "To"] {
+        for name in ["From", "Call-ID", "CSeq", "Timestamp", "To"] {
             request
                 .get(name)
                 .into_iter()

@@ -3,13 +3,14 @@
 use std::time::Instant;
 
 use super::{
-    Agent, CallEvent, CallKey, End, Incoming, Usage,
+    Agent, CallEvent, CallKey, End, Event, Incoming, Usage,
     call::Call,
-    screening::{no_dialog, not_in_this_dialog, out_of_order},
-    session_timer::Agreement,
+    reliability::Reliability,
+    screening::{glare, no_dialog, not_in_this_dialog, out_of_order},
+    session_timer::{self, Agreement},
 };
 use crate::{
-    Contact, Content, Flow, Method, Reply, Request, ServerKey, StatusCode, dialog::Dialog, writer,
+    Contact, Content, Flow, Method, Reply, Request, ServerKey, StatusCode, dialog::Dialog,
 };
 
 /// An INVITE or UPDATE that waits for its final response.
@@ -18,14 +19,18 @@ pub(super) struct ReceivedOffer {
     pub(super) key: ServerKey,
     flow: Flow,
     request: Request,
-    /// The last RSeq sent, if the peer requires reliable provisional responses (RFC 3262).
-    rseq: Option<u32>,
 }
 
 impl Agent {
     /// Takes on an INVITE as a call and says 100 Trying. [`Agent::answer`] does the rest.
     pub fn take_call(&mut self, now: Instant, incoming: &Incoming, contact: Contact) -> CallKey {
-        let tag = self.core.servers.tag(incoming.key).unwrap_or(self.core.stateless_tag);
+        let servers = &self.core.servers;
+        let Some(tag) = servers.tag(incoming.key).filter(|_| servers.is_open(incoming.key)) else {
+            let key = self.calls.insert(Call::new(contact, None));
+            self.tell(key, CallEvent::Ended(End::HungUp(incoming.request.clone())));
+            self.remove_call(now, key);
+            return key;
+        };
         let dialog = Dialog::answering(&incoming.request, incoming.flow, tag);
         let key = self.calls.insert(Call::new(contact, Some(dialog)));
         self.dialogs.insert(tag, Usage::Call(key));
@@ -37,43 +42,55 @@ impl Agent {
     /// Responds to the call's open INVITE or UPDATE. Refusing the first INVITE ends the call.
     pub fn answer(&mut self, now: Instant, key: CallKey, reply: Reply) {
         let Some(call) = self.calls.get_mut(key) else { return };
-        let Some(mut offer) = call.received.take() else { return };
-        let is_first = call.timer.is_none();
-        if reply.status >= 300 {
-            self.core.respond(now, offer.key, reply);
-            if is_first {
-                self.remove_call(now, key);
-            }
-            return;
+        let Some(offer) = &call.received else { return };
+        let (server, is_invite) = (offer.key, offer.request.method() == Method::INVITE);
+        let reliability = call.reliability.as_mut().filter(|_| is_invite);
+        let is_reliable = reliability.is_some();
+        let admitted = match reliability {
+            Some(reliability) => reliability.admit(reply),
+            None => Some(reply),
+        };
+        let Some(mut reply) = admitted else { return };
+        let status = reply.status;
+        if let 101..300 = status {
+            reply = (call.reply(reply, offer.flow))
+                .with(|content| content.copy_headers(&offer.request, &["Record-Route"]));
         }
-        let contact = writer::contact_value(&call.contact, offer.flow);
-        let mut reply = (reply.header("Contact", contact))
-            .with(|content| content.copy_headers(&offer.request, &["Record-Route"]));
-
-        if reply.status < 200 {
-            // RFC 3262 §3: only one may wait for its PRACK. The final response makes up for the rest.
-            if call.awaiting_prack.is_none() {
-                if let Some(rseq) = &mut offer.rseq {
-                    *rseq += 1;
-                    call.awaiting_prack = Some(*rseq);
-                    reply = reply.header("Require", "100rel").header("RSeq", rseq);
-                    self.core.servers.await_prack(now, &self.core.settings.timing, offer.key, true);
+        match status {
+            // The transaction sends its own 100.
+            ..=100 => {}
+            101..200 => {
+                if call.timer.is_none() {
+                    call.local_sdp = reply.content.sdp.clone().or(call.local_sdp.take());
                 }
-                self.core.respond(now, offer.key, reply);
+                self.core.respond(now, server, reply);
+                self.core.servers.await_prack(now, &self.core.settings.timing, server, is_reliable);
             }
-            call.received = Some(offer);
-            return;
+            200..300 => self.accept_offer(now, key, reply),
+            _ => {
+                call.received = None;
+                self.core.respond(now, server, reply);
+                if call.timer.is_none() {
+                    self.remove_call(now, key);
+                }
+            }
         }
+    }
 
+    fn accept_offer(&mut self, now: Instant, key: CallKey, reply: Reply) {
+        let Some(call) = self.calls.get_mut(key) else { return };
+        let Some(offer) = call.received.take() else { return };
         let agreement = Agreement::answering(&offer.request, self.core.settings.session_expires);
         call.timer = Some(agreement.start(now));
         call.local_sdp = reply.content.sdp.clone().or(call.local_sdp.take());
+        call.min_se = call.min_se.max(session_timer::min_se(&offer.request));
         call.peer_allows_update |= offer.request.has("Allow", "UPDATE");
         if let Some(dialog) = &mut call.dialog {
             dialog.refresh_target(&offer.request, Some(offer.flow));
         }
         if offer.request.method() == Method::INVITE {
             call.unacknowledged = Some(offer.key);
+            call.answer_in_ack = offer.request.sdp().is_none();
         }
         let reply = reply.with(|content| self.core.advertise(agreement.write_in_response(content)));
         self.core.respond(now, offer.key, reply);
@@ -90,7 +107,9 @@ impl Agent {
         call.unacknowledged = None;
         if let Some(bye) = call.closing.take() {
             self.hang_up(now, key, *bye);
-        } else if let Some(sdp) = ack.sdp() {
+        } else if call.answer_in_ack
+            && let Some(sdp) = ack.sdp()
+        {
             self.tell(key, CallEvent::Description(sdp));
         }
     }
@@ -100,8 +119,10 @@ impl Agent {
         let Some(call) = self.calls.get_mut(key) else { return };
         if call.unacknowledged == Some(invite) {
             self.give_up(now, key, End::Unacknowledged);
-        } else if call.timer.is_none() {
-            self.tell(key, CallEvent::Ended(End::Unacknowledged));
+        } else if call.received.as_ref().is_some_and(|offer| offer.key == invite) {
+            if call.timer.is_none() {
+                self.tell(key, CallEvent::Ended(End::Unacknowledged));
+            }
             self.answer(now, key, Reply::new(StatusCode::ServerTimeOut).warning("no PRACK came"));
         }
     }
@@ -117,11 +138,19 @@ impl Agent {
             Reply::new(StatusCode::CallTransactionDoesNotExist).warning("no such INVITE to cancel")
         })?;
         self.core.respond(now, cancel.key, Reply::new(StatusCode::OK));
-        let unanswered =
-            |key: &CallKey| self.calls.get(*key).is_some_and(|call| call.timer.is_none());
-        if let Some(key) = self.core.servers.owner(invite).filter(unanswered) {
-            self.tell(key, CallEvent::Ended(End::HungUp(cancel.request)));
-            self.remove_call(now, key);
+        match self.core.servers.owner(invite) {
+            Some(key) if self.calls.get(key).is_some_and(|call| call.timer.is_none()) => {
+                self.tell(key, CallEvent::Ended(End::HungUp(cancel.request)));
+                self.remove_call(now, key);
+            }
+            Some(_) => {}
+            // Not taken as a call so far; an application that has not seen it never will.
+            None => {
+                let reply = Reply::new(StatusCode::RequestTerminated).warning("cancelled");
+                self.core.respond(now, invite, reply);
+                let is_it = |event: &Event| matches!(event, Event::Request(r) if r.key == invite);
+                self.core.events.retain(|event| !is_it(event));
+            }
         }
         Ok(())
     }
@@ -147,25 +176,25 @@ impl Agent {
                 self.tell(key, CallEvent::Ended(End::HungUp(incoming.request)));
                 self.remove_call(now, key);
             }
-            Method::PRACK => {
-                let rseq = request
-                    .get("RAck")
-                    .and_then(|rack| rack.split_whitespace().next()?.parse().ok());
-                call.awaiting_prack.take_if(|awaited| Some(*awaited) == rseq).ok_or_else(|| {
-                    Reply::new(StatusCode::CallTransactionDoesNotExist)
-                        .warning("no response waits for this PRACK")
-                })?;
-                if let Some(offer) = &call.received {
-                    self.core.servers.await_prack(
-                        now,
-                        &self.core.settings.timing,
-                        offer.key,
-                        false,
-                    );
-                }
-                self.core.respond(now, incoming.key, Reply::new(StatusCode::OK));
-            }
+            Method::PRACK => return self.handle_prack(now, key, &incoming),
             _ => return Err(not_in_this_dialog(request)),
+        }
+        Ok(())
+    }
+
+    fn handle_prack(&mut self, now: Instant, key: CallKey, prack: &Incoming) -> Result<(), Reply> {
+        let call = self.calls.get_mut(key).ok_or_else(no_dialog)?;
+        let held = call.reliability.as_mut().and_then(|sent| sent.handle_prack(&prack.request));
+        let held = held.ok_or_else(|| {
+            Reply::new(StatusCode::CallTransactionDoesNotExist)
+                .warning("no response waits for this PRACK")
+        })?;
+        self.core.respond(now, prack.key, Reply::new(StatusCode::OK));
+        if let Some(offer) =
+            call.received.as_ref().filter(|offer| offer.request.method() == Method::INVITE)
+        {
+            self.core.servers.await_prack(now, &self.core.settings.timing, offer.key, false);
+            held.into_iter().for_each(|reply| self.answer(now, key, reply));
         }
         Ok(())
     }
@@ -179,17 +208,25 @@ impl Agent {
         let call = self.calls.get_mut(key).ok_or_else(no_dialog)?;
         let request = incoming.request.clone();
         let is_invite = request.method() == Method::INVITE;
+        let negotiates = is_invite || !request.body().is_empty();
         // RFC 3261 §14.2, RFC 3311 §5.2.
-        if call.received.is_some() {
-            return Err(Reply::new(StatusCode::ServerInternalError)
-                .warning("an earlier request is not answered yet")
-                .header("Retry-After", self.core.tokens.number() % 11));
+        match &call.received {
+            Some(open) if open.request.method() == Method::INVITE && !negotiates => {
+                let reply = call.reply(Reply::new(StatusCode::OK), incoming.flow);
+                self.core.respond(now, incoming.key, reply);
+                return Ok(());
+            }
+            Some(_) => {
+                return Err(Reply::new(StatusCode::ServerInternalError)
+                    .warning("an earlier request is not answered yet")
+                    .header("Retry-After", self.core.tokens.number() % 11));
+            }
+            None => {}
         }
-        let offering = call.sent.as_ref().is_some_and(|sent| sent.method == Method::INVITE);
-        if offering && (is_invite || !request.body().is_empty()) {
-            return Err(
-                Reply::new(StatusCode::RequestPending).warning("our own offer is still open")
-            );
+        let offering = call.sent.as_ref().is_some_and(|sent| sent.method == Method::INVITE)
+            || call.unacknowledged.is_some() && call.answer_in_ack;
+        if offering && negotiates {
+            return Err(glare());
         }
         // RFC 5407 §3.1.4: a new INVITE shows that our 2xx arrived, even if its ACK did not.
         if let Some(earlier) = call.unacknowledged.take_if(|_| is_invite) {
@@ -215,10 +252,11 @@ impl Agent {
 
     fn hold(&mut self, key: CallKey, Incoming { key: server, flow, request }: Incoming) {
         self.core.servers.set_owner(server, key);
-        let rseq =
-            request.has("Require", "100rel").then(|| (self.core.tokens.number() >> 34) as u32);
-        if let Some(call) = self.calls.get_mut(key) {
-            call.received = Some(Box::new(ReceivedOffer { key: server, flow, request, rseq }));
+        let Some(call) = self.calls.get_mut(key) else { return };
+        if request.method() == Method::INVITE {
+            let reliability = || Box::new(Reliability::new(&request, self.core.tokens.number()));
+            call.reliability = request.has("Require", "100rel").then(reliability);
         }
+        call.received = Some(Box::new(ReceivedOffer { key: server, flow, request }));
     }
 }

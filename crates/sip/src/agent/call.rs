@@ -8,10 +8,12 @@ use super::{
     Agent, CallEvent, CallKey, End, Event, Owner, Usage,
     answering::ReceivedOffer,
     calling::SentInvite,
+    reliability::Reliability,
     session_timer::{self, Agreement, SessionTimer},
 };
 use crate::{
-    ClientKey, Contact, Content, Method, Outcome, Reply, ServerKey, StatusCode, dialog::Dialog,
+    ClientKey, Contact, Content, Flow, Method, Outcome, Reply, ServerKey, StatusCode,
+    dialog::Dialog, writer,
 };
 
 #[derive(Debug)]
@@ -36,8 +38,12 @@ pub(super) struct Call {
     pub(super) local_sdp: Option<Bytes>,
     pub(super) peer_allows_update: bool,
     pub(super) is_caller: bool,
-    /// The RSeq of the reliable 1xx that waits for its PRACK.
-    pub(super) awaiting_prack: Option<u32>,
+    /// Whether the awaited ACK brings the answer to an offer in our 2xx.
+    pub(super) answer_in_ack: bool,
+    /// Present if the peer's last INVITE required reliable provisional responses.
+    pub(super) reliability: Option<Box<Reliability>>,
+    /// The largest Min-SE seen in the dialog, which our refreshes repeat (RFC 4028 §7.4).
+    pub(super) min_se: Option<u32>,
 }
 
 #[derive(Debug)]
@@ -65,8 +71,15 @@ impl Call {
             deadline: None,
             local_sdp: None,
             peer_allows_update: false,
-            awaiting_prack: None,
+            answer_in_ack: false,
+            reliability: None,
+            min_se: None,
         }
+    }
+
+    /// Adds our Contact to a response that goes out on `flow`.
+    pub(super) fn reply(&self, reply: Reply, flow: Flow) -> Reply {
+        reply.header("Contact", writer::contact_value(&self.contact, flow))
     }
 
     fn is_busy(&self) -> bool {
@@ -151,21 +164,30 @@ impl Agent {
             Some(_) if matches!(outcome.status(), 408 | 481) => {
                 return self.give_up(now, key, End::Expired);
             }
-            Some(_) if !sent.refresh => {}
-            Some(response) => match (response.status(), session_timer::demanded(response)) {
-                (_, Some(interval)) if interval > timer.agreement.interval => {
-                    timer.agreement.interval = interval;
+            Some(response)
+                if let Some(interval) = session_timer::demanded(response)
+                    && interval > timer.agreement.interval =>
+            {
+                (timer.agreement.interval, call.min_se) = (interval, Some(interval));
+                if sent.refresh {
                     timer.refresh = Some(now);
                 }
+            }
+            Some(_) if !sent.refresh => {}
+            Some(response) => match (response.status(), session_timer::retry_after(response)) {
                 (405 | 501, _) if sent.method == Method::UPDATE && call.peer_allows_update => {
                     call.peer_allows_update = false;
                     timer.refresh = Some(now);
                 }
-                (491 | 500, _) => {
+                (491, _) => {
                     // RFC 3261 §14.1: the owner of the Call-ID waits longer, in steps of 10 ms.
                     let (least, spread) = if call.is_caller { (210, 191) } else { (1, 200) };
                     let steps = least + self.core.tokens.number() % spread;
                     timer.refresh = Some(now + Duration::from_millis(10 * steps));
+                }
+                // RFC 3261 §14.2: the peer is busy with an earlier request of ours.
+                (500, Some(wait)) if now + wait < timer.expiry => {
+                    timer.refresh = Some(now + wait.max(Duration::from_secs(1)));
                 }
                 _ => timer.handle_refusal(now),
             },
@@ -233,7 +255,9 @@ impl Agent {
     ) {
         let Some(call) = self.calls.get_mut(key) else { return };
         let (Some(dialog), Some(timer)) = (&mut call.dialog, &call.timer) else { return };
-        let content = self.core.advertise(timer.agreement.write_in_request(content));
+        let interval = timer.agreement.interval;
+        let content = (self.core.advertise(timer.agreement.write_in_request(content)))
+            .optional_header("Min-SE", call.min_se.map(|least| least.min(interval)));
         let owner = if method == Method::INVITE { Owner::Invite } else { Owner::Update(key) };
         let client =
             self.core.send(now, Some(owner), &dialog.next(method, Some(&call.contact)), &content);

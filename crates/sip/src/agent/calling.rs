@@ -5,17 +5,21 @@ use std::time::Instant;
 use bytes::Bytes;
 
 use super::{
-    Agent, CallEvent, CallKey, Owner, Usage,
+    Agent, CallEvent, CallKey, Incoming, Owner, Usage,
     call::Call,
+    screening::{glare, no_dialog, not_in_this_dialog},
     session_timer::{self, Agreement},
 };
 use crate::{
-    ClientKey, Contact, Content, Flow, Method, Outcome, Outgoing, Response, Transmit,
-    dialog::Dialog, transaction::ClientSignal,
+    ClientKey, Contact, Content, Flow, Method, Outcome, Outgoing, Reply, Response, StatusCode,
+    Transmit, dialog::Dialog, transaction::ClientSignal,
 };
 
-/// The most early or confirmed dialogs that one INVITE may fork into.
-const MAX_FORKS: usize = 16;
+/// The most dialogs that one INVITE may fork into. Early ones leave room for those that answer.
+const MAX_FORKS: usize = 32;
+const MAX_EARLY_FORKS: usize = 16;
+/// Each proxy on the way may ask for a longer session interval (RFC 4028 §7.3).
+const MAX_RETRIES: u8 = 4;
 
 /// An INVITE of ours. It lives as long as its transaction, which may be longer than its call.
 #[derive(Debug)]
@@ -33,7 +37,7 @@ pub(super) struct SentInvite {
 pub(super) struct Proposal {
     content: Content,
     interval: u32,
-    retried: bool,
+    retries: u8,
 }
 
 /// One callee that responded, known by its tag.
@@ -51,9 +55,9 @@ impl SentInvite {
     }
 }
 
-fn fork<'a>(forks: &'a mut Vec<Fork>, tag: &str) -> Option<&'a mut Fork> {
+fn fork<'a>(forks: &'a mut Vec<Fork>, tag: &str, limit: usize) -> Option<&'a mut Fork> {
     let index = forks.iter().position(|fork| *fork.tag == *tag).unwrap_or(forks.len());
-    if index == forks.len() && index < MAX_FORKS {
+    if index == forks.len() && index < limit {
         forks.reserve_exact(1);
         forks.push(Fork { tag: tag.into(), ..Fork::default() });
     }
@@ -73,12 +77,7 @@ impl Agent {
         for outgoing in targets {
             let dialog = Dialog::proposed(&outgoing, &mut self.core.tokens);
             let content = self.core.advertise(outgoing.content);
-            self.attempt(
-                now,
-                key,
-                dialog,
-                Box::new(Proposal { content, interval, retried: false }),
-            );
+            self.attempt(now, key, dialog, Box::new(Proposal { content, interval, retries: 0 }));
         }
         self.settle_failure(now, key);
         key
@@ -105,14 +104,42 @@ impl Agent {
                 _ => self.handle_failure(now, key, Outcome::Response(response)),
             },
             ClientSignal::Failed(outcome) => self.handle_failure(now, key, outcome),
-            ClientSignal::Terminated => drop(self.invites.remove(&key)),
+            ClientSignal::Terminated => drop(self.remove_invite(key)),
         }
+    }
+
+    /// RFC 3311 §5.2: a callee may send UPDATE while it rings, and a 481 would end the call.
+    pub(super) fn handle_early_request(
+        &mut self,
+        now: Instant,
+        invite: ClientKey,
+        Incoming { key, flow, request }: Incoming,
+    ) -> Result<(), Reply> {
+        let invite = self.invites.get(&invite);
+        let call = invite
+            .filter(|invite| invite.dialog.call_id() == request.call_id())
+            .and_then(|invite| self.calls.get(invite.call?))
+            .ok_or_else(no_dialog)?;
+        match request.method() {
+            Method::UPDATE if request.body().is_empty() => {
+                self.core.respond(now, key, call.reply(Reply::new(StatusCode::OK), flow));
+                Ok(())
+            }
+            Method::UPDATE | Method::INVITE => Err(glare()),
+            _ => Err(not_in_this_dialog(&request)),
+        }
+    }
+
+    fn remove_invite(&mut self, key: ClientKey) -> Option<SentInvite> {
+        let invite = self.invites.remove(&key)?;
+        self.early_dialogs.remove(&invite.dialog.local_tag);
+        Some(invite)
     }
 
     fn attempt(&mut self, now: Instant, key: CallKey, mut dialog: Dialog, proposal: Box<Proposal>) {
         let Some(call) = self.calls.get_mut(key) else { return };
         let content = (proposal.content.clone().header("Session-Expires", proposal.interval))
-            .optional_header("Min-SE", proposal.retried.then_some(proposal.interval));
+            .optional_header("Min-SE", (proposal.retries > 0).then_some(proposal.interval));
         let envelope = dialog.next(Method::INVITE, Some(&call.contact));
         let client = self.core.send(now, Some(Owner::Invite), &envelope, &content);
         call.attempts.push(client);
@@ -121,9 +148,14 @@ impl Agent {
 
     fn handle_provisional(&mut self, now: Instant, key: ClientKey, response: Response, flow: Flow) {
         let Some(invite) = self.invites.get_mut(&key) else { return };
+        if invite.proposal.is_some() && !response.to_tag().is_empty() {
+            self.early_dialogs.insert(invite.dialog.local_tag, key);
+        }
         let rseq = response.get("RSeq").and_then(|rseq| rseq.parse::<u32>().ok());
         if let Some(rseq) = rseq.filter(|_| response.has("Require", "100rel")) {
-            let Some(fork) = fork(&mut invite.forks, response.to_tag()) else { return };
+            let Some(fork) = fork(&mut invite.forks, response.to_tag(), MAX_EARLY_FORKS) else {
+                return;
+            };
             // RFC 3262 §4: neither a repeat nor one that overtook another is acknowledged.
             if fork.rseq.is_some_and(|last| last.checked_add(1) != Some(rseq)) {
                 return;
@@ -150,10 +182,11 @@ impl Agent {
     /// RFC 3261 §13.2.2.4: every 2xx gets an ACK; one that nobody wants then gets a BYE.
     fn handle_acceptance(&mut self, now: Instant, key: ClientKey, response: Response, flow: Flow) {
         let Some(invite) = self.invites.get_mut(&key) else { return };
-        let Some(fork) = fork(&mut invite.forks, response.to_tag()) else { return };
+        let Some(fork) = fork(&mut invite.forks, response.to_tag(), MAX_FORKS) else { return };
         if let Some(ack) = &fork.ack {
             return self.core.clients.transmit(ack.clone());
         }
+        self.early_dialogs.remove(&invite.dialog.local_tag);
         let is_reinvite = invite.dialog.is_established();
         let mut dialog = match is_reinvite {
             true => invite.dialog.clone(),
@@ -211,8 +244,7 @@ impl Agent {
     }
 
     fn handle_failure(&mut self, now: Instant, client: ClientKey, outcome: Outcome) {
-        let Some(SentInvite { call: Some(key), dialog, proposal, .. }) =
-            self.invites.remove(&client)
+        let Some(SentInvite { call: Some(key), dialog, proposal, .. }) = self.remove_invite(client)
         else {
             return;
         };
@@ -222,8 +254,9 @@ impl Agent {
         let Some(call) = self.calls.get_mut(key) else { return };
         call.attempts.retain(|&attempt| attempt != client);
         match outcome.response().and_then(session_timer::demanded) {
-            Some(interval) if interval > proposal.interval && !proposal.retried => {
-                (proposal.interval, proposal.retried) = (interval, true);
+            Some(interval) if interval > proposal.interval && proposal.retries < MAX_RETRIES => {
+                proposal.interval = interval;
+                proposal.retries += 1;
                 return self.attempt(now, key, dialog, proposal);
             }
             _ if call.failure.as_ref().is_some_and(|best| rank(best) <= rank(&outcome)) => {}

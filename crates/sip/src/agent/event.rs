@@ -54,7 +54,7 @@ pub enum CallEvent {
     Failed(Outcome),
     /// A re-INVITE or UPDATE with a body, to be settled by [`Agent::answer`](super::Agent::answer).
     Offer(Request),
-    /// How our [`Agent::reinvite`](super::Agent::reinvite) ended.
+    /// How our [`Agent::reinvite`](super::Agent::reinvite) ended. A 491 is not retried.
     Updated(Outcome),
     /// The peer's session description, from an ACK or from the answer to a session refresh.
     Description(Bytes),
@@ -65,7 +65,8 @@ pub enum CallEvent {
 /// Why a call ended without our asking.
 #[derive(Debug)]
 pub enum End {
-    /// The peer sent this BYE, or this CANCEL before the answer.
+    /// The peer sent this BYE, or this CANCEL before the answer. If it cancelled before the call
+    /// was even taken, this is the INVITE.
     HungUp(Request),
     /// No ACK or PRACK came.
     Unacknowledged,

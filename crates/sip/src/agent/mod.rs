@@ -5,6 +5,7 @@ mod call;
 mod calling;
 mod event;
 mod notifier;
+mod reliability;
 mod screening;
 mod session_timer;
 mod subscriber;
@@ -39,8 +40,11 @@ pub struct Settings {
     pub name: String,
     /// Our addresses.
     pub listeners: Vec<Listener>,
-    /// What the application handles besides calls and OPTIONS; anything else gets 405.
+    /// What the application handles besides calls and OPTIONS; anything else gets 405. A
+    /// subscriber lists NOTIFY.
     pub methods: &'static [Method],
+    /// The option tags that the application honours in Require; any other gets 420.
+    pub extensions: &'static [&'static str],
     /// A request of more bytes than this tries TCP first (RFC 3261 §18.1.1).
     pub udp_limit: usize,
     /// The most requests that we hold state for; more get 503.
@@ -58,6 +62,7 @@ impl Settings {
             name: name.into(),
             listeners,
             methods,
+            extensions: &[],
             udp_limit: 1300,
             max_transactions: 2_000_000,
             session_expires: Duration::from_secs(1800),
@@ -79,9 +84,10 @@ pub struct Load {
 
 /// A SIP user agent without I/O.
 ///
-/// After any call that takes `now`, drain [`poll_event`](Self::poll_event), then
+/// After a call that takes `now`, or a batch of them, drain [`poll_event`](Self::poll_event), then
 /// [`poll_transmit`](Self::poll_transmit), and call [`handle_timeout`](Self::handle_timeout) at
-/// [`next_deadline`](Self::next_deadline). A key that has died is ignored wherever it is passed.
+/// [`next_deadline`](Self::next_deadline). A key that has died is ignored wherever it is passed;
+/// events that were queued before may still name it.
 #[derive(Debug)]
 pub struct Agent {
     core: Core,
@@ -90,6 +96,8 @@ pub struct Agent {
     subscriptions: SlotMap<SubscriptionKey, Subscription>,
     /// By our tag, which is random and so names the dialog alone.
     dialogs: HashMap<Token, Usage>,
+    /// Our INVITEs that ring, by our tag.
+    early_dialogs: HashMap<Token, ClientKey>,
     timers: TimerQueue<Usage>,
 }
 
@@ -141,6 +149,7 @@ impl Agent {
             invites: HashMap::new(),
             subscriptions: SlotMap::with_key(),
             dialogs: HashMap::new(),
+            early_dialogs: HashMap::new(),
             timers: TimerQueue::default(),
         }
     }
@@ -151,6 +160,7 @@ impl Agent {
         if bytes.iter().all(|byte| matches!(byte, b'\r' | b'\n' | b' ' | 0)) {
             return;
         }
+        self.catch_up(now);
         match Message::parse(bytes) {
             Ok(Message::Request(request)) => self.handle_request(now, flow, request),
             Ok(Message::Response(response)) => {
@@ -167,8 +177,9 @@ impl Agent {
 
     /// Runs the timers that are due.
     pub fn handle_timeout(&mut self, now: Instant) {
+        self.catch_up(now);
         self.core.clients.handle_timeout(now);
-        self.core.servers.handle_timeout(now, &self.core.settings.timing);
+        self.core.servers.handle_timeout(now, &self.core.settings);
         while let Some((server, call)) = self.core.servers.unacknowledged.pop_front() {
             self.handle_unacknowledged(now, call, server);
         }
@@ -236,8 +247,9 @@ impl Agent {
 
     /// How much the agent holds.
     pub fn load(&self) -> Load {
+        let invites = self.invites.len().max(self.early_dialogs.len());
         Load {
-            transactions: self.core.clients.len().max(self.invites.len()) + self.core.servers.len(),
+            transactions: self.core.clients.len().max(invites) + self.core.servers.len(),
             dialogs: self.dialogs.len().max(self.calls.len() + self.subscriptions.len()),
             timers: self.timers.len(),
         }
@@ -246,6 +258,13 @@ impl Agent {
     /// Whether every call is over and every request that we sent has had its final response.
     pub fn is_quiet(&self) -> bool {
         self.calls.is_empty() && self.core.clients.unanswered() == 0
+    }
+
+    /// Inputs may come in a batch, and a BYE must find the dialog that the 2xx before it made.
+    fn catch_up(&mut self, now: Instant) {
+        while let Some((key, owner, signal)) = self.core.clients.signals.pop_front() {
+            self.handle_signal(now, key, owner, signal);
+        }
     }
 
     fn handle_signal(&mut self, now: Instant, key: ClientKey, owner: Owner, signal: ClientSignal) {

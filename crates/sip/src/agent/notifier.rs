@@ -8,10 +8,14 @@ use std::{
 use super::{
     Agent, Event, Incoming, Owner, SubscriptionEvent, SubscriptionKey, Usage,
     screening::{no_dialog, not_in_this_dialog, out_of_order},
+    subscriber::Subscriber,
 };
-use crate::{Contact, Content, Flow, Method, Outcome, Reply, StatusCode, dialog::Dialog, writer};
+use crate::{
+    Contact, Content, Flow, Method, Outcome, Reply, Request, StatusCode, dialog::Dialog,
+    split_params, writer,
+};
 
-/// A subscriber that falls further behind than this is dropped.
+/// A subscriber that falls further behind than this is told to subscribe anew.
 const MAX_WAITING: usize = 64;
 /// For a SUBSCRIBE without Expires (RFC 4575 §3.3, RFC 3856 §6.4).
 const DEFAULT_EXPIRES: u32 = 3600;
@@ -29,7 +33,7 @@ pub(super) struct Subscription {
 #[derive(Debug)]
 pub(super) enum Role {
     Notifier(Notifier),
-    Subscriber { accepted: bool },
+    Subscriber(Subscriber),
 }
 
 /// NOTIFYs go one at a time, so that they arrive in order.
@@ -96,7 +100,12 @@ impl Agent {
         let request = &incoming.request;
         let subscription = self.subscriptions.get_mut(key).ok_or_else(no_dialog)?;
         let dialog = &mut subscription.dialog;
-        if !dialog.is_established() && dialog.call_id() == request.call_id() {
+        let is_notify = request.method() == Method::NOTIFY;
+        // RFC 6665 §4.1.3.
+        if is_notify && !is_same_event(&subscription.event, request) {
+            return Err(no_dialog());
+        }
+        if is_notify && !dialog.is_established() && dialog.call_id() == request.call_id() {
             *dialog = dialog.notified_by(request, incoming.flow);
         }
         if !dialog.matches(request) {
@@ -105,13 +114,23 @@ impl Agent {
         if !dialog.accept_cseq(request) {
             return Err(out_of_order());
         }
-        dialog.refresh_target(request, Some(incoming.flow));
         match (&subscription.role, request.method()) {
-            (Role::Subscriber { .. }, Method::NOTIFY) => self.handle_notify(now, key, incoming),
+            (Role::Subscriber(_), Method::NOTIFY) => {
+                dialog.refresh_target(request, Some(incoming.flow));
+                self.handle_notify(now, key, incoming);
+            }
             (Role::Notifier(_), Method::SUBSCRIBE) if subscription.deadline.is_none() => {
                 return Err(no_dialog());
             }
+            // §4.5.2: a dialog holds one subscription.
+            (Role::Notifier(_), Method::SUBSCRIBE)
+                if !is_same_event(&subscription.event, request) =>
+            {
+                let cause = "this dialog belongs to another subscription";
+                return Err(Reply::new(StatusCode::Forbidden).warning(cause));
+            }
             (Role::Notifier(_), Method::SUBSCRIBE) => {
+                dialog.refresh_target(request, Some(incoming.flow));
                 if let expires @ 1.. = self.grant(now, key, &incoming) {
                     self.report(key, SubscriptionEvent::Refreshed(expires));
                 }
@@ -133,10 +152,9 @@ impl Agent {
             return;
         };
         notifier.in_flight = false;
-        // RFC 6665 §4.2.2 lists the failures that end a subscription.
-        let fatal =
-            matches!(outcome.status(), 404 | 405 | 408 | 410 | 416 | 480..=485 | 489 | 501 | 604);
-        if fatal || outcome.response().is_none() {
+        if is_fatal(outcome) && notifier.terminated.is_some() {
+            self.remove_subscription(key);
+        } else if is_fatal(outcome) {
             self.lose_subscription(key);
         } else if notifier.waiting.is_empty() {
             self.report(key, SubscriptionEvent::Ready);
@@ -150,7 +168,7 @@ impl Agent {
         subscription.deadline = None;
         match subscription.role {
             Role::Notifier(_) => self.report(key, SubscriptionEvent::Expired),
-            Role::Subscriber { .. } => self.lose_subscription(key),
+            Role::Subscriber(_) => self.lose_subscription(key),
         }
     }
 
@@ -205,8 +223,13 @@ impl Agent {
         else {
             return;
         };
-        if notifier.waiting.len() == MAX_WAITING {
-            return self.lose_subscription(key);
+        if notifier.terminated.is_some() {
+            return;
+        }
+        if notifier.waiting.len() == MAX_WAITING && reason.is_none() {
+            notifier.waiting.clear();
+            self.report(key, SubscriptionEvent::Gone);
+            return self.terminate(now, key, "deactivated", Content::default());
         }
         notifier.waiting.push_back(content);
         notifier.terminated = reason.map(Box::from);
@@ -241,4 +264,19 @@ impl Agent {
             self.remove_subscription(key);
         }
     }
+}
+
+/// Whether a failed NOTIFY or refresh ends its subscription (RFC 6665 §4.1.2.2, §4.2.2).
+pub(super) fn is_fatal(outcome: &Outcome) -> bool {
+    outcome.response().is_none()
+        || matches!(outcome.status(), 404 | 405 | 408 | 410 | 416 | 480..=485 | 489 | 501 | 604)
+}
+
+/// §8.2.1: the package and its `id` count. A request that names no event is taken to mean ours.
+fn is_same_event(ours: &str, request: &Request) -> bool {
+    let key = |event| {
+        let (package, params) = split_params(event);
+        (package, params.get("id"))
+    };
+    request.get("Event").is_none_or(|theirs| key(theirs) == key(ours))
 }

@@ -48,7 +48,7 @@ impl Agent {
             (None, tag) => tag,
         };
         let tag = tag.unwrap_or_else(|| core.tokens.token());
-        let refusal = match core.servers.handle_request(&core.settings, flow, &request, tag) {
+        let refusal = match core.servers.handle_request(now, &core.settings, flow, &request, tag) {
             Arrival::New(key) => {
                 let incoming = Incoming { key, flow, request };
                 let result = match cancelled {
@@ -84,8 +84,10 @@ impl Agent {
         }
         let supported = |tag: &&str| {
             let registrar = (method == Method::REGISTER).then_some("path");
-            let mut known = SUPPORTED.split(", ").chain(["pref"]).chain(registrar);
-            known.any(|known| known.eq_ignore_ascii_case(tag))
+            let known = SUPPORTED.split(", ").chain(["pref"]).chain(registrar);
+            known
+                .chain(self.core.settings.extensions.iter().copied())
+                .any(|known| known.eq_ignore_ascii_case(tag))
         };
         let unsupported: Vec<&str> =
             request.list("Require").filter(|tag| !supported(tag)).collect();
@@ -103,7 +105,11 @@ impl Agent {
 
     fn route(&mut self, now: Instant, incoming: Incoming) -> Result<(), Reply> {
         let request = &incoming.request;
-        let usage = Token::parse(request.to_tag()).and_then(|tag| self.dialogs.get(&tag));
+        let tag = Token::parse(request.to_tag());
+        if let Some(&invite) = tag.and_then(|tag| self.early_dialogs.get(&tag)) {
+            return self.handle_early_request(now, invite, incoming);
+        }
+        let usage = tag.and_then(|tag| self.dialogs.get(&tag));
         match (usage, request.method()) {
             (Some(&Usage::Call(key)), _) => self.handle_call_request(now, key, incoming),
             (Some(&Usage::Subscription(key)), _) => {
@@ -146,6 +152,10 @@ impl super::Core {
 
 pub(super) fn no_dialog() -> Reply {
     Reply::new(StatusCode::CallTransactionDoesNotExist).warning("no such dialog")
+}
+
+pub(super) fn glare() -> Reply {
+    Reply::new(StatusCode::RequestPending).warning("our own offer is still open")
 }
 
 pub(super) fn out_of_order() -> Reply {

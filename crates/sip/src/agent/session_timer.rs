@@ -6,6 +6,8 @@ use crate::{Common, Content, Reply, Request, Response, StatusCode, delta_seconds
 
 /// The least interval that RFC 4028 §4 allows.
 const MIN_SE: u32 = 90;
+/// The least time that a repeated refresh must have before the expiry.
+const LAST_TRY: Duration = Duration::from_secs(16);
 
 /// What the two ends agreed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,6 +40,12 @@ pub(super) fn check(request: &Request) -> Result<(), Reply> {
 /// The interval that a 422 asks for.
 pub(super) fn demanded(response: &Response) -> Option<u32> {
     min_se(response).filter(|_| response.status() == 422)
+}
+
+/// The seconds that a Retry-After header asks us to wait.
+pub(super) fn retry_after(response: &Response) -> Option<Duration> {
+    let seconds = response.get("Retry-After")?.split([' ', '\t', '(', ';']).next()?;
+    Some(Duration::from_secs(delta_seconds(seconds)?.into()))
 }
 
 impl Agreement {
@@ -89,9 +97,14 @@ impl SessionTimer {
     }
 
     /// Takes a refusal of our refresh. From a peer without timers any answer is a sign of life.
+    /// Otherwise we try again half-way to the expiry, a few times (§10).
     pub(super) fn handle_refusal(&mut self, now: Instant) {
         if !self.agreement.peer_supports {
             *self = self.agreement.start(now);
+        } else if let half = self.expiry.saturating_duration_since(now) / 2
+            && half >= LAST_TRY
+        {
+            self.refresh = Some(now + half);
         }
     }
 }
@@ -109,6 +122,6 @@ fn session_expires(message: &Common) -> Option<(u32, Option<&str>)> {
     Some((delta_seconds(interval)?, params.get("refresher")))
 }
 
-fn min_se(message: &Common) -> Option<u32> {
+pub(super) fn min_se(message: &Common) -> Option<u32> {
     delta_seconds(split_params(message.get("Min-SE")?).0)
 }

@@ -8,6 +8,7 @@ mod vocabulary;
 
 pub use address::Address;
 pub use params::{Params, Quoted, split_params};
+pub(crate) use uri::is_uri_byte;
 pub use uri::{Scheme, Uri};
 pub use via::Via;
 pub(crate) use vocabulary::reason_phrase;

@@ -100,7 +100,7 @@ impl Uri {
 
 impl Layout {
     pub(super) fn of(text: &str) -> Result<Self, SyntaxError> {
-        if text.bytes().any(|byte| !byte.is_ascii_graphic() || matches!(byte, b'<' | b'>' | b'"')) {
+        if !text.bytes().all(is_uri_byte) {
             return Err(SyntaxError("a URI with a space, bracket, quote or non-ASCII character"));
         }
         let is_scheme = |name: &str| {
@@ -138,6 +138,11 @@ impl Layout {
             [user, host, params, headers].map(|piece| Span::of(piece, text));
         Ok(Self { scheme, user, host, port, params, headers })
     }
+}
+
+/// Whether `byte` may stand unescaped in a URI without ending it.
+pub(crate) fn is_uri_byte(byte: u8) -> bool {
+    byte.is_ascii_graphic() && !matches!(byte, b'<' | b'>' | b'"')
 }
 
 /// Decodes, once, the escapes of the octets that `wanted` picks.

@@ -21,6 +21,8 @@ use crate::{
 /// How long a peer that refused TCP gets its large requests by UDP without being asked again.
 const REMEMBER_REFUSAL: Duration = Duration::from_secs(30);
 const MAX_REFUSALS: usize = 4096;
+/// The most that UDP over IPv4 carries.
+const MAX_DATAGRAM: usize = 65_507;
 
 /// Names a request that we sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -102,6 +104,7 @@ pub(crate) struct Clients<O> {
 
 #[derive(Debug)]
 struct Client<O> {
+    method: Method,
     machine: Machine,
     /// The request; after a failure, its ACK.
     message: Transmit,
@@ -117,6 +120,13 @@ struct Client<O> {
 enum Machine {
     Invite(InviteClient),
     NonInvite(NonInviteClient),
+}
+
+impl<O> Client<O> {
+    fn start(now: Instant, timing: &Timing, method: Method, message: Transmit) -> Self {
+        let machine = Machine::start(now, timing, method, message.flow);
+        Self { method, machine, message, fallback: None, cancel: None, owner: None, deadline: None }
+    }
 }
 
 impl Machine {
@@ -165,18 +175,18 @@ impl<O: Copy> Clients<O> {
         };
         let mut bytes = envelope.write(flow, branch, content);
         let mut fallback = None;
+        let tcp_refused = || self.refused_tcp.get(&flow.remote).is_some_and(|&until| now < until);
         if flow.transport == Transport::Udp
-            && bytes.len() > settings.udp_limit
-            && self.refused_tcp.get(&flow.remote).is_none_or(|&until| until <= now)
+            && (bytes.len() > MAX_DATAGRAM || bytes.len() > settings.udp_limit && !tcp_refused())
         {
             fallback = Some(flow);
             flow.transport = Transport::Tcp;
             writer::set_via_transport(&mut bytes, flow.transport);
         }
         let dial = fallback.map_or(dial, |flow| flow.remote);
-        let machine = Machine::start(now, &settings.timing, envelope.method, flow);
         let message = Transmit { flow, dial, bytes: bytes.into() };
-        self.begin(key, Client { machine, message, fallback, cancel: None, owner, deadline: None });
+        let client = Client::start(now, &settings.timing, envelope.method, message);
+        self.begin(key, Client { fallback, owner, ..client });
         key
     }
 
@@ -201,9 +211,7 @@ impl<O: Copy> Clients<O> {
         }
         self.timers.set(key, &mut client.deadline, machine.deadline());
         let message = sibling(&client.message, Method::CANCEL, None, &content);
-        let machine = Machine::start(now, timing, Method::CANCEL, message.flow);
-        let client =
-            Client { machine, message, fallback: None, cancel: None, owner: None, deadline: None };
+        let client = Client::start(now, timing, Method::CANCEL, message);
         self.begin(ClientKey { cancel: true, ..key }, client);
     }
 
@@ -212,15 +220,19 @@ impl<O: Copy> Clients<O> {
         let Some(key) = key_of(&response).filter(|_| response.list("Via").count() == 1) else {
             return;
         };
-        let Some(client) = self.table.get_mut(&key) else { return };
+        // §17.1.3.
+        let Some(client) = self.table.get_mut(&key).filter(|sent| sent.method == response.method())
+        else {
+            return;
+        };
         let (status, owner, flow) = (response.status(), client.owner, client.message.flow);
         client.fallback = None;
-        match (&mut client.machine, response.method() == Method::INVITE) {
-            (Machine::NonInvite(machine), false) if status < 200 => {
+        match &mut client.machine {
+            Machine::NonInvite(machine) if status < 200 => {
                 return machine.handle_provisional();
             }
-            (Machine::NonInvite(_), false) => self.remove(key),
-            (Machine::Invite(machine), true) => {
+            Machine::NonInvite(_) => self.remove(key),
+            Machine::Invite(machine) => {
                 let verdict =
                     machine.handle_response(now, timing, flow.transport.is_reliable(), status);
                 self.timers.set(key, &mut client.deadline, machine.deadline());
@@ -240,7 +252,6 @@ impl<O: Copy> Clients<O> {
                     return;
                 }
             }
-            _ => return,
         }
         self.signals
             .extend(owner.map(|owner| (key, owner, ClientSignal::Response(response, flow))));
@@ -340,9 +351,5 @@ fn key_of(message: &Common) -> Option<ClientKey> {
 
 /// A request that takes the same way as the INVITE in `invite`.
 fn sibling(invite: &Transmit, method: Method, to: Option<&str>, content: &Content) -> Transmit {
-    let bytes = match Message::parse(invite.bytes.clone()) {
-        Ok(Message::Request(request)) => writer::write_sibling(&request, method, to, content),
-        _ => bytes::Bytes::new(),
-    };
-    Transmit { bytes, ..*invite }
+    Transmit { bytes: writer::write_sibling(&invite.bytes, method, to, content), ..*invite }
 }

@@ -7,8 +7,15 @@ use std::time::{Duration, Instant};
 
 use super::timing::{Backoff, Due, Timing};
 
+/// §17.2.1: an INVITE that has had no response for this long gets 100 Trying.
+const TRYING_AFTER: Duration = Duration::from_millis(200);
+
 #[derive(Debug)]
 pub(super) enum InviteServer {
+    /// Proceeding, before any response.
+    Received {
+        trying: Instant,
+    },
     Proceeding {
         awaiting_prack: Option<Backoff>,
     },
@@ -24,9 +31,14 @@ pub(super) enum InviteServer {
 }
 
 impl InviteServer {
+    pub(super) fn start(now: Instant) -> Self {
+        Self::Received { trying: now + TRYING_AFTER }
+    }
+
     pub(super) fn respond(&mut self, now: Instant, timing: &Timing, reliable: bool, status: u16) {
         match status {
-            ..200 => {}
+            ..200 if matches!(self, Self::Proceeding { .. }) => {}
+            ..200 => *self = Self::Proceeding { awaiting_prack: None },
             200..300 => {
                 // A later hop may be UDP, so a 2xx is repeated on every transport.
                 let awaiting_ack = Some(Backoff::start(now, timing, timing.t2, true));
@@ -50,7 +62,7 @@ impl InviteServer {
             Self::Completed(_) => {
                 *self = Self::Confirmed { timer_i: if reliable { now } else { now + timing.t4 } };
             }
-            Self::Proceeding { .. } | Self::Confirmed { .. } => {}
+            Self::Received { .. } | Self::Proceeding { .. } | Self::Confirmed { .. } => {}
         }
         false
     }
@@ -66,7 +78,9 @@ impl InviteServer {
             Self::Completed(backoff) | Self::Accepted { awaiting_ack: Some(backoff), .. } => {
                 Some(backoff.deadline())
             }
-            Self::Confirmed { timer_i: at } | Self::Accepted { timer_l: at, .. } => Some(*at),
+            Self::Received { trying: at }
+            | Self::Confirmed { timer_i: at }
+            | Self::Accepted { timer_l: at, .. } => Some(*at),
         }
     }
 

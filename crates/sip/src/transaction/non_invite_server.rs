@@ -1,6 +1,6 @@
 //! The non-INVITE server transaction (RFC 3261 §17.2.2).
 //!
-//! It has no Proceeding state, because we send no provisional response to such a request (RFC 4320).
+//! It has no Proceeding state, because we send no provisional response to such a request.
 
 use std::time::Instant;
 

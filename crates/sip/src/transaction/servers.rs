@@ -15,7 +15,8 @@ use super::{
     timing::{Due, Timing},
 };
 use crate::{
-    Flow, Method, Reply, Request, Settings, TimerQueue, Token, Transmit, Via, writer::Echo,
+    Flow, Method, Reply, Request, Settings, StatusCode, TimerQueue, Token, Transmit, Via,
+    writer::Echo,
 };
 
 slotmap::new_key_type! {
@@ -90,12 +91,17 @@ impl<O: Copy> Servers<O> {
     /// Takes any request but an ACK. Its responses will carry `tag`.
     pub(crate) fn handle_request(
         &mut self,
+        now: Instant,
         settings: &Settings,
         flow: Flow,
         request: &Request,
         tag: Token,
     ) -> Arrival {
-        let (identity, hop) = (identity(request, request.method_name()), hop(request));
+        let (mut identity, hop) = (identity(request, request.method_name()), hop(request));
+        // A CANCEL belongs to one hop, so that of a merged INVITE is no copy of the real one.
+        if request.method() == Method::CANCEL {
+            identity.extend(["\n", &hop]);
+        }
         if let Some(server) = self.by_identity.get(&*identity).and_then(|&key| self.table.get(key))
         {
             if *server.hop != hop {
@@ -110,7 +116,7 @@ impl<O: Copy> Servers<O> {
             return Arrival::Full;
         }
         let machine = match request.method() {
-            Method::INVITE => Machine::Invite(InviteServer::Proceeding { awaiting_prack: None }),
+            Method::INVITE => Machine::Invite(InviteServer::start(now)),
             _ => Machine::NonInvite(NonInviteServer::Trying),
         };
         let identity = Arc::<str>::from(identity);
@@ -125,6 +131,8 @@ impl<O: Copy> Servers<O> {
             deadline: None,
         });
         self.by_identity.insert(identity, key);
+        let server = &mut self.table[key];
+        self.timers.set(key, &mut server.deadline, server.machine.deadline());
         Arrival::New(key)
     }
 
@@ -132,9 +140,9 @@ impl<O: Copy> Servers<O> {
     pub(crate) fn invite_of(&self, request: &Request) -> Option<ServerKey> {
         let key = *self.by_identity.get(&*identity(request, "INVITE"))?;
         let server = self.table.get(key)?;
-        let same_dialog = request.method() == Method::ACK
-            && matches!(server.machine, Machine::Invite(InviteServer::Accepted { .. }))
-            && Token::parse(request.to_tag()) == Some(server.tag);
+        // The ACK of a 2xx has a new branch, and some peers give that of a failure one too.
+        let same_dialog =
+            request.method() == Method::ACK && Token::parse(request.to_tag()) == Some(server.tag);
         (same_dialog || *server.hop == hop(request)).then_some(key)
     }
 
@@ -223,10 +231,19 @@ impl<O: Copy> Servers<O> {
         Some(self.table.get(key)?.tag)
     }
 
-    pub(crate) fn handle_timeout(&mut self, now: Instant, timing: &Timing) {
+    /// Whether the request still waits for its final response.
+    pub(crate) fn is_open(&self, key: ServerKey) -> bool {
+        self.table.get(key).is_some_and(|server| server.echo.is_some())
+    }
+
+    pub(crate) fn handle_timeout(&mut self, now: Instant, settings: &Settings) {
         while let Some(key) = self.timers.pop_due(now) {
             let Some(server) = self.table.get_mut(key) else { continue };
             let due = match &mut server.machine {
+                Machine::Invite(InviteServer::Received { .. }) => {
+                    self.respond(now, settings, key, &Reply::new(StatusCode::Trying));
+                    continue;
+                }
                 Machine::Invite(machine) => machine.handle_timeout(now),
                 Machine::NonInvite(_) => Due::Terminated,
             };
@@ -238,7 +255,7 @@ impl<O: Copy> Servers<O> {
                 self.timers.set(key, &mut server.deadline, server.machine.deadline());
             } else if server.echo.is_some() {
                 // No PRACK came; the INVITE itself still needs its final response.
-                self.await_prack(now, timing, key, false);
+                self.await_prack(now, &settings.timing, key, false);
             } else {
                 self.by_identity.remove(&server.identity);
                 self.table.remove(key);
