@@ -1,0 +1,18 @@
+//! The agent against a peer that is literal wire text, on a fake clock.
+#![cfg(test)]
+
+mod answering;
+mod calling;
+mod client_transactions;
+mod corpus;
+mod dialogs;
+mod forms;
+mod harness;
+mod mutation;
+mod offers;
+mod prack;
+mod refusals;
+mod server_transactions;
+mod session_timers;
+mod subscriptions;
+mod transports;
