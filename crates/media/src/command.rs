@@ -103,6 +103,18 @@ pub enum Event {
     },
 }
 
+impl Event {
+    /// The group that it is about.
+    pub fn group(&self) -> GroupKey {
+        match self {
+            Self::Opened { group, .. }
+            | Self::Refused { group, .. }
+            | Self::Inactive { group }
+            | Self::BroadcastEnded { group } => *group,
+        }
+    }
+}
+
 /// Why a group got no media. The text suits a Warning header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Refusal {

@@ -55,6 +55,13 @@ impl Directory {
         self.sorted_ids(&self.matching(now, &self.vocabulary.resolve(query)))
     }
 
+    /// Whether one user matches. A user who is not bound matches nothing.
+    pub fn matches(&self, now: Instant, id: &McId, query: &Query) -> bool {
+        let conditions = self.vocabulary.resolve(query);
+        let meets = |user| Subject { user, now, margin: None }.meets_all(&conditions);
+        self.user(id).is_some_and(|user| user.is_bound_at(now) && meets(user))
+    }
+
     /// Does a [`find`](Self::find), and from then on reports each change as an [`Event::Match`].
     pub fn watch(
         &mut self,

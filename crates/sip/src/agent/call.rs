@@ -121,6 +121,20 @@ impl Agent {
         Some(self.calls.get(key)?.dialog.as_ref()?.call_id())
     }
 
+    /// The peer's address, once there is a dialog and if no proxy is in it.
+    pub fn peer_address(&self, key: CallKey) -> Option<std::net::IpAddr> {
+        let target = self.calls.get(key)?.dialog.as_ref()?.target();
+        let (flow, _) = target.resolve(&self.core.settings.listeners)?;
+        target.route.is_empty().then_some(flow.remote.ip())
+    }
+
+    /// Changes the Contact in what the call sends from now on.
+    pub fn set_contact(&mut self, key: CallKey, contact: Contact) {
+        if let Some(call) = self.calls.get_mut(key) {
+            call.contact = contact;
+        }
+    }
+
     pub(super) fn handle_session_timer(&mut self, now: Instant, key: CallKey) {
         let Some(call) = self.calls.get_mut(key) else { return };
         call.deadline = None;

@@ -1,0 +1,270 @@
+//! Joins the procedures: every input runs until none of them has anything left to say.
+
+use std::time::{Duration, Instant};
+
+use ipnet::IpNet;
+use muster_directory::Directory;
+use muster_interconnect::{CallRelay, Inquiries, MessageRelay, SubscriptionRelay, Watches};
+use muster_media::Command;
+use muster_sds::ShortData;
+use muster_session::Sessions;
+use muster_sip::{Agent, Event, Tokens, Transmit};
+use muster_system::{Context, GroupIds, System};
+
+use crate::{Settings, aliases::Aliases, location::Locations};
+
+/// One MC system's server.
+///
+/// After any call that takes `now`, drain [`poll_media`](Self::poll_media) and
+/// [`poll_transmit`](Self::poll_transmit), and call [`handle_timeout`](Self::handle_timeout) at
+/// [`next_deadline`](Self::next_deadline).
+#[derive(Debug)]
+pub struct Engine {
+    system: System,
+    sip: Agent,
+    directory: Directory,
+    group_ids: GroupIds,
+    procedures: Procedures,
+}
+
+/// The state of each procedure. They meet only here.
+#[derive(Debug)]
+pub(crate) struct Procedures {
+    pub(crate) trusted: Vec<IpNet>,
+    pub(crate) max_expires: Duration,
+    pub(crate) shutting_down: bool,
+    pub(crate) locations: Locations,
+    pub(crate) aliases: Aliases,
+    pub(crate) sessions: Sessions,
+    pub(crate) short_data: ShortData,
+    pub(crate) inquiries: Inquiries,
+    pub(crate) watches: Watches,
+    pub(crate) message_relay: MessageRelay,
+    pub(crate) call_relay: CallRelay,
+    pub(crate) subscription_relay: SubscriptionRelay,
+}
+
+/// What an engine holds besides its users. All of it returns to zero once every group has been
+/// released and the transaction timers have run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Load {
+    /// Groups that this system controls.
+    pub groups: usize,
+    /// Criteria that it evaluates for partners.
+    pub watches: usize,
+    /// Calls, subscriptions and messages that it relays for partners' groups.
+    pub relays: usize,
+    /// Calls and subscriptions.
+    pub dialogs: usize,
+    /// SIP transactions, finished ones that absorb retransmissions included.
+    pub transactions: usize,
+    /// Entries in every other table that a group or a request fills.
+    pub other: usize,
+}
+
+impl Engine {
+    /// An engine for the users in `directory`. Everything random comes from `tokens`.
+    pub fn new(settings: Settings, directory: Directory, tokens: Tokens) -> Self {
+        let procedures = Procedures {
+            trusted: settings.trusted,
+            max_expires: settings.max_expires,
+            shutting_down: false,
+            locations: Locations::new(settings.location),
+            aliases: Aliases::default(),
+            sessions: Sessions::new(settings.sessions),
+            short_data: ShortData::new(settings.short_data),
+            inquiries: Inquiries::new(&settings.interconnect),
+            watches: Watches::new(&settings.interconnect),
+            message_relay: MessageRelay::default(),
+            call_relay: CallRelay::default(),
+            subscription_relay: SubscriptionRelay::default(),
+        };
+        let sip = Agent::new(settings.sip, tokens);
+        Self { system: settings.system, sip, directory, group_ids: GroupIds::default(), procedures }
+    }
+
+    /// Takes something from the SIP transports: `deliver` hands it to the agent.
+    pub fn handle_sip(&mut self, now: Instant, deliver: impl FnOnce(&mut Agent)) {
+        self.run(now, |_, cx| deliver(cx.sip));
+    }
+
+    /// Takes news from the media plane.
+    pub fn handle_media(&mut self, now: Instant, event: muster_media::Event) {
+        self.run(now, |procedures, cx| procedures.sessions.handle_media(cx, event));
+    }
+
+    /// Changes the directory, with effect on running groups.
+    pub fn update_directory<T>(
+        &mut self,
+        now: Instant,
+        change: impl FnOnce(&mut Directory) -> T,
+    ) -> T {
+        self.run(now, |_, cx| change(cx.directory))
+    }
+
+    /// Runs the timers that are due.
+    pub fn handle_timeout(&mut self, now: Instant) {
+        self.run(now, |procedures, cx| {
+            cx.sip.handle_timeout(now);
+            cx.directory.handle_timeout(now);
+            procedures.settle(cx);
+            procedures.locations.handle_timeout(cx);
+            procedures.sessions.handle_timeout(cx);
+            procedures.short_data.handle_timeout(cx);
+            procedures.inquiries.handle_timeout(cx);
+            procedures.watches.handle_timeout(cx);
+            procedures.call_relay.handle_timeout(cx);
+        });
+    }
+
+    /// Releases every group, and refuses new requests from now on.
+    pub fn shut_down(&mut self, now: Instant) {
+        self.run(now, |procedures, cx| {
+            procedures.shutting_down = true;
+            procedures.sessions.shut_down(cx);
+            procedures.short_data.shut_down(cx);
+            procedures.watches.shut_down(cx);
+            procedures.call_relay.shut_down(cx);
+            procedures.subscription_relay.shut_down(cx);
+            procedures.aliases.shut_down(cx);
+        });
+    }
+
+    /// The next SIP message to send.
+    pub fn poll_transmit(&mut self) -> Option<Transmit> {
+        self.sip.poll_transmit()
+    }
+
+    /// The next order for the media plane.
+    pub fn poll_media(&mut self) -> Option<Command> {
+        self.procedures.sessions.poll_media()
+    }
+
+    /// When a timer is next due.
+    pub fn next_deadline(&self) -> Option<Instant> {
+        let procedures = &self.procedures;
+        let deadlines = [
+            self.sip.next_deadline(),
+            self.directory.next_deadline(),
+            procedures.locations.next_deadline(),
+            procedures.sessions.next_deadline(),
+            procedures.short_data.next_deadline(),
+            procedures.inquiries.next_deadline(),
+            procedures.watches.next_deadline(),
+            procedures.call_relay.next_deadline(),
+        ];
+        deadlines.into_iter().flatten().min()
+    }
+
+    /// Whether every call is over and every request that was sent has been answered.
+    pub fn is_quiet(&self) -> bool {
+        self.sip.is_quiet()
+    }
+
+    /// The users.
+    pub fn directory(&self) -> &Directory {
+        &self.directory
+    }
+
+    /// What the engine holds.
+    pub fn load(&self) -> Load {
+        let (procedures, sip) = (&self.procedures, self.sip.load());
+        let of_groups = procedures.sessions.entries()
+            + procedures.inquiries.count()
+            + self.directory.watch_count();
+        let of_requests = procedures.short_data.count()
+            + procedures.locations.count()
+            + procedures.aliases.count();
+        Load {
+            groups: self.group_ids.count().max(procedures.sessions.count()),
+            watches: procedures.watches.count(),
+            relays: procedures.call_relay.count()
+                + procedures.subscription_relay.count()
+                + procedures.message_relay.count(),
+            dialogs: sip.dialogs,
+            transactions: sip.transactions,
+            other: of_groups + of_requests + sip.timers,
+        }
+    }
+
+    fn run<T>(
+        &mut self,
+        now: Instant,
+        input: impl FnOnce(&mut Procedures, &mut Context<'_>) -> T,
+    ) -> T {
+        let Self { system, sip, directory, group_ids, procedures } = self;
+        let mut cx = Context { now, system, sip, directory, group_ids };
+        let result = input(procedures, &mut cx);
+        procedures.settle(&mut cx);
+        result
+    }
+}
+
+impl Procedures {
+    /// Carries each procedure's outputs to the next, until all are at rest.
+    fn settle(&mut self, cx: &mut Context<'_>) {
+        loop {
+            if let Some(inquiry) =
+                self.sessions.poll_inquiry().or_else(|| self.short_data.poll_inquiry())
+            {
+                self.inquiries.handle_inquiry(cx, inquiry);
+            } else if let Some(finding) = self.inquiries.poll_finding() {
+                match self.short_data.owns(&finding.group) {
+                    true => self.short_data.handle_finding(cx, finding),
+                    false => self.sessions.handle_finding(cx, finding),
+                }
+            } else if let Some(event) = cx.directory.poll_event() {
+                self.handle_directory_event(cx, event);
+            } else if self.sessions.flush(cx) {
+                continue;
+            } else if let Some(event) = cx.sip.poll_event(cx.now) {
+                self.handle_sip_event(cx, event);
+            } else if !self.watches.flush(cx) {
+                return;
+            }
+        }
+    }
+
+    fn handle_sip_event(&mut self, cx: &mut Context<'_>, event: Event) {
+        match event {
+            Event::Request(incoming) => {
+                let key = incoming.key;
+                self.dispatch(cx, incoming)
+                    .unwrap_or_else(|refusal| cx.sip.respond(cx.now, key, refusal));
+            }
+            Event::Outcome(key, outcome) => {
+                let _claimed = self.short_data.handle_outcome(key, &outcome)
+                    || self.message_relay.handle_outcome(cx, key, &outcome)
+                    || self.inquiries.handle_outcome(cx, key, &outcome)
+                    || self.watches.handle_outcome(cx, key, &outcome)
+                    || self.sessions.handle_outcome(key, &outcome);
+            }
+            Event::Call(key, event) if self.call_relay.owns(key) => {
+                self.call_relay.handle_event(cx, key, event)
+            }
+            Event::Call(key, event) => self.sessions.handle_call_event(cx, key, event),
+            Event::Subscription(key, event) if self.subscription_relay.owns(key) => {
+                self.subscription_relay.handle_event(cx, key, event);
+            }
+            Event::Subscription(key, event) if self.aliases.owns(key) => {
+                self.aliases.handle_event(cx, key, &event)
+            }
+            Event::Subscription(key, event) => {
+                self.sessions.handle_subscription_event(cx, key, &event)
+            }
+        }
+    }
+
+    fn handle_directory_event(&mut self, cx: &mut Context<'_>, event: muster_directory::Event) {
+        use muster_directory::Event::{Aliases, Match, Unbound};
+        match event {
+            Match { watch, user, matches, cause } => {
+                if !self.watches.handle_match(watch, &user, matches) {
+                    self.sessions.handle_match(cx, watch, user, matches, cause);
+                }
+            }
+            Aliases { user, service } => self.aliases.handle_change(cx, &user, service),
+            Unbound { user } => self.aliases.handle_log_off(cx, &user),
+        }
+    }
+}

@@ -1,0 +1,15 @@
+//! The core of a Muster server, without I/O: it classifies each request, checks who sent it, and
+//! hands it to the procedure that it is for.
+//!
+//! This crate is part of the inside of the `muster` binary and has no stable interface.
+
+mod aliases;
+mod dispatch;
+mod engine;
+mod location;
+mod registrar;
+mod sender;
+mod settings;
+
+pub use engine::{Engine, Load};
+pub use settings::{LocationSettings, SendConfiguration, Settings};

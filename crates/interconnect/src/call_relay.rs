@@ -1,0 +1,268 @@
+//! Stands back to back between our user's client and a partner's controlling function
+//! (TS 24.379 §17.3.2.1, TS 24.282 §24.3.2.1). Bodies pass untouched, so media flows directly.
+
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use muster_bodies::{Icsi, Warning, media_type};
+use muster_sip::{
+    CallEvent, CallKey, Contact, Content, End, Reply, Request, Response, StatusCode, TimerQueue,
+};
+use muster_system::{Context, McRequest, PartnerId, Role, Route, answer_mode};
+use slotmap::SparseSecondaryMap;
+
+use crate::{
+    Forwarding, RemoteSession,
+    forwarding::{END_TO_END, own_contact, recipient, relayed},
+};
+
+/// Timer C of a proxy (RFC 3261 §16.6): the caller may vanish without a CANCEL.
+const LONGEST_RINGING: Duration = Duration::from_secs(185);
+const ANSWER_STATE: &str = "P-Answer-State";
+
+/// The calls that pass through this system.
+#[derive(Debug, Default)]
+pub struct CallRelay {
+    sides: SparseSecondaryMap<CallKey, Side>,
+    timers: TimerQueue<CallKey>,
+}
+
+/// One of the two calls of a relay.
+#[derive(Debug)]
+struct Side {
+    other: CallKey,
+    icsi: Icsi,
+    /// Whom this side talks to; `None` for our user's client.
+    partner: Option<PartnerId>,
+    /// What that peer last said about its media.
+    sdp: Option<Bytes>,
+    deadline: Option<Instant>,
+}
+
+impl CallRelay {
+    /// Invites the user that a partner's INVITE names.
+    pub fn deliver(
+        &mut self,
+        cx: &mut Context<'_>,
+        request: &McRequest,
+        partner: PartnerId,
+    ) -> Result<(), Reply> {
+        let (invite, icsi) = (&request.incoming.request, request.icsi());
+        let is_focus =
+            invite.addresses("Contact").any(|contact| contact.params.get("isfocus").is_some());
+        let session =
+            RemoteSession::named_by(partner, request.service, invite).filter(|_| is_focus);
+        let session = session.ok_or_else(|| {
+            request.refuse(Warning::IsfocusNotAssigned, "the Contact lacks isfocus")
+        })?;
+        cx.check_support(request)?;
+        let user = recipient(cx.now, cx.system, cx.directory, request, partner)?;
+        let hops = request.hops_left()?;
+        require_offer(request)?;
+
+        let mode = answer_mode(request.service, user, Some(invite));
+        let inbound = cx.sip.take_call(cx.now, &request.incoming, own_contact(icsi));
+        if mode == Some("Auto") {
+            cx.sip.answer(
+                cx.now,
+                inbound,
+                Reply::new(StatusCode::SessionProgress).header(ANSWER_STATE, "Unconfirmed"),
+            );
+        }
+        let requests = Route::Local(user).requests(cx.system, icsi, hops, |content| {
+            content
+                .copy_headers(invite, &END_TO_END)
+                .optional_header("Answer-Mode", mode)
+                .copy_body(invite)
+        });
+        let outbound = cx.sip.invite(cx.now, session.contact(cx.system, icsi), requests);
+        let group = request.info.calling_group_id.as_ref().map(tracing::field::display);
+        tracing::debug!(group, call_id = invite.call_id(), user = %user.id(), "relaying an invitation");
+        self.pair(cx.now, request, [(inbound, Some(partner)), (outbound, None)]);
+        Ok(())
+    }
+
+    /// Hands our user's INVITE to a partner.
+    pub fn forward(
+        &mut self,
+        cx: &mut Context<'_>,
+        request: &McRequest,
+        forwarding: &Forwarding,
+    ) -> Result<(), Reply> {
+        require_offer(request)?;
+        let inbound = cx.sip.take_call(cx.now, &request.incoming, own_contact(forwarding.icsi));
+        let outbound =
+            cx.sip.invite(cx.now, own_contact(forwarding.icsi), [forwarding.outgoing(cx.system)]);
+        self.pair(cx.now, request, [(inbound, None), (outbound, Some(forwarding.partner))]);
+        Ok(())
+    }
+
+    /// Whether a call is one side of a relay.
+    pub fn owns(&self, key: CallKey) -> bool {
+        self.sides.contains_key(key)
+    }
+
+    /// Does on the other side what happened on this one.
+    pub fn handle_event(&mut self, cx: &mut Context<'_>, key: CallKey, event: CallEvent) {
+        let Some(side) = self.sides.get_mut(key) else { return };
+        let other = side.other;
+        match event {
+            CallEvent::Progress(response) if response.status() > 100 => {
+                // Early media is not relayed: the answer goes in the 200.
+                let reply = if response.sdp().is_some() {
+                    Reply::new(response.status())
+                } else {
+                    Reply::relaying(&response)
+                };
+                side.answer(cx, &response, reply);
+            }
+            CallEvent::Progress(_) => {}
+            CallEvent::Answered { response, sdp } => {
+                self.timers.set(key, &mut side.deadline, None);
+                let confirmed = side.partner.is_none().then_some("Confirmed");
+                let reply = Reply::relaying(&response).with(|content| match &sdp {
+                    Some(early) if response.sdp().is_none() => content.sdp(early),
+                    _ => content,
+                });
+                side.sdp = sdp;
+                side.answer(
+                    cx,
+                    &response,
+                    reply.with(|content| content.optional_header(ANSWER_STATE, confirmed)),
+                );
+            }
+            CallEvent::Failed(outcome) => {
+                cx.sip.answer(cx.now, other, relayed(&outcome));
+                self.unpair(key);
+            }
+            CallEvent::Offer(request) => side.relay_offer(cx, key, &request),
+            CallEvent::Updated(outcome) => {
+                if let Some(sdp) =
+                    outcome.response().filter(|_| outcome.is_success()).and_then(|ok| ok.sdp())
+                {
+                    side.sdp = Some(sdp);
+                }
+                cx.sip.answer(cx.now, other, relayed(&outcome));
+            }
+            CallEvent::Description(sdp) => {
+                if side.sdp.as_ref() != Some(&sdp)
+                    && cx.sip.reinvite(cx.now, other, Content::default().sdp(&sdp))
+                {
+                    side.sdp = Some(sdp);
+                }
+            }
+            CallEvent::Ended(end) => {
+                let content = match &end {
+                    End::HungUp(request) => Content::default().copy_headers(request, &END_TO_END),
+                    End::Unacknowledged | End::Expired => {
+                        Content::default().reason(408, &end.to_string())
+                    }
+                };
+                cx.sip.hang_up(cx.now, other, content);
+                self.unpair(key);
+            }
+        }
+    }
+
+    /// Ends the calls that have rung for too long.
+    pub fn handle_timeout(&mut self, cx: &mut Context<'_>) {
+        while let Some(key) = self.timers.pop_due(cx.now) {
+            self.end(cx, key, 408, "no answer");
+        }
+    }
+
+    /// Ends every call.
+    pub fn shut_down(&mut self, cx: &mut Context<'_>) {
+        let mut keys: Vec<_> = self.sides.keys().collect();
+        keys.sort();
+        keys.into_iter().for_each(|key| self.end(cx, key, 503, "the server is shutting down"));
+    }
+
+    /// When a call will have rung for too long.
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.timers.next_deadline()
+    }
+
+    /// How many calls pass through.
+    pub fn count(&self) -> usize {
+        self.sides.len().div_ceil(2)
+    }
+
+    /// Takes the inbound call, then the outbound one.
+    fn pair(
+        &mut self,
+        now: Instant,
+        request: &McRequest,
+        calls: [(CallKey, Option<PartnerId>); 2],
+    ) {
+        let [(inbound, caller), (outbound, callee)] = calls;
+        let side = |other, partner, sdp| Side {
+            other,
+            icsi: request.icsi(),
+            partner,
+            sdp,
+            deadline: None,
+        };
+        let offer = request.parts.get(media_type::SDP).map(|sdp| Bytes::copy_from_slice(sdp));
+        let mut ringing = side(inbound, callee, None);
+        self.timers.set(outbound, &mut ringing.deadline, Some(now + LONGEST_RINGING));
+        self.sides.insert(inbound, side(outbound, caller, offer));
+        self.sides.insert(outbound, ringing);
+    }
+
+    fn unpair(&mut self, key: CallKey) {
+        if let Some(mut side) = self.sides.remove(key) {
+            self.timers.set(key, &mut side.deadline, None);
+            self.unpair(side.other);
+        }
+    }
+
+    fn end(&mut self, cx: &mut Context<'_>, key: CallKey, cause: u16, text: &str) {
+        let Some(side) = self.sides.get(key) else { return };
+        for call in [key, side.other] {
+            cx.sip.hang_up(cx.now, call, Content::default().reason(cause, text));
+        }
+        self.unpair(key);
+    }
+}
+
+impl Side {
+    /// Answers the caller with what this side's peer answered. A partner's Contact is mapped.
+    fn answer(&self, cx: &mut Context<'_>, response: &Response, reply: Reply) {
+        let session = self
+            .partner
+            .and_then(|partner| RemoteSession::named_by(partner, self.icsi.service(), response));
+        let contact: Option<Contact> = session.map(|session| session.contact(cx.system, self.icsi));
+        contact.into_iter().for_each(|contact| cx.sip.set_contact(self.other, contact));
+        let psi = cx.system.psis().get(self.icsi.service(), Role::Participating);
+        let reply =
+            reply.header("P-Asserted-Identity", format_args!("<{psi}>")).with(|content| match self
+                .partner
+            {
+                Some(_) => content.copy_headers(response, &[ANSWER_STATE]),
+                None => content,
+            });
+        cx.sip.answer(cx.now, self.other, reply);
+    }
+
+    fn relay_offer(&mut self, cx: &mut Context<'_>, key: CallKey, request: &Request) {
+        let content = Content::default().copy_headers(request, &END_TO_END).copy_body(request);
+        match request.sdp() {
+            None => cx.sip.answer(cx.now, key, no_offer()),
+            Some(sdp) if cx.sip.reinvite(cx.now, self.other, content) => self.sdp = Some(sdp),
+            Some(_) => {
+                let busy =
+                    Reply::new(StatusCode::RequestPending).warning("another offer is still open");
+                cx.sip.answer(cx.now, key, busy);
+            }
+        }
+    }
+}
+
+fn require_offer(request: &McRequest) -> Result<(), Reply> {
+    request.parts.get(media_type::SDP).map(drop).ok_or_else(no_offer)
+}
+
+fn no_offer() -> Reply {
+    Reply::new(StatusCode::NotAcceptableHere).warning("there is no SDP offer")
+}

@@ -1,0 +1,118 @@
+//! What our participating function checks and changes in a request that it passes on.
+
+use muster_bodies::{GroupId, Icsi, Info, McId, Warning};
+use muster_directory::{Directory, Query, User};
+use muster_sip::{Contact, Content, Outcome, Outgoing, Reply, StatusCode, Target};
+use muster_system::{Context, McRequest, PartnerId, Role, Route, System, Unroutable};
+
+use crate::RemoteSession;
+
+/// Headers that mean the same on both sides of a relay.
+pub(crate) const END_TO_END: [&str; 3] = ["Resource-Priority", "Referred-By", "Reason"];
+
+/// A request of our user on its way to a partner's controlling function.
+#[derive(Debug)]
+pub struct Forwarding {
+    pub(crate) partner: PartnerId,
+    pub(crate) icsi: Icsi,
+    target: Target,
+    max_forwards: u8,
+    content: Content,
+}
+
+impl Forwarding {
+    /// Prepares `request` for a partner's `session`, or for the partner whose group it names.
+    /// `None` if it is about no partner's group.
+    pub fn prepare(
+        cx: &Context<'_>,
+        request: &McRequest,
+        user: &McId,
+        session: Option<RemoteSession>,
+    ) -> Result<Option<Self>, Reply> {
+        let by_group = || cx.system.partner_for(request.group().as_ref().and_then(GroupId::domain));
+        let Some(id) = session.as_ref().map(|session| session.partner).or_else(by_group) else {
+            return Ok(None);
+        };
+        let (service, icsi, partner) = (request.service, request.icsi(), cx.system.partner(id));
+        if !partner.shares(service) {
+            let cause = format_args!("{service} is not shared with {}", partner.domain);
+            return Err(request.refuse(Warning::NotAuthorisedWithPartner, cause));
+        }
+        let mut target = partner.target(service, Role::Controlling).clone();
+        if let Some(session) = session {
+            target.uri = session.uri;
+        }
+
+        // The partner takes our word on who is calling, and has no use for the user's token.
+        let info = Info {
+            calling_user_id: Some(user.clone()),
+            functional_alias: cx.verified_alias(service, user, &request.info),
+            access_token: None,
+            ..request.info.clone()
+        };
+        let info = info.write(service);
+        let others = request.parts.iter().filter(|part| !part.is(service.info_type()));
+        let mut parts: Vec<_> = others.map(|part| (&*part.media_type, &part.body[..])).collect();
+        parts.push((service.info_type(), &info));
+        let content = (cx.system.headers(icsi, Role::Participating))
+            .copy_headers(&request.incoming.request, &END_TO_END)
+            .copy_headers(&request.incoming.request, &["Accept"])
+            .parts(&parts);
+        Ok(Some(Self { partner: id, icsi, target, max_forwards: request.hops_left()?, content }))
+    }
+
+    pub(crate) fn outgoing<'a>(&'a self, system: &'a System) -> Outgoing<'a> {
+        Outgoing {
+            target: &self.target,
+            from: system.psis().get(self.icsi.service(), Role::Participating).as_str(),
+            to: self.target.uri.without_headers(),
+            max_forwards: self.max_forwards,
+            content: self.content.clone(),
+        }
+    }
+}
+
+/// Our participating function's Contact towards a partner.
+pub(crate) fn own_contact(icsi: Icsi) -> Contact {
+    Contact { user: "pf".into(), params: icsi.contact_params().into() }
+}
+
+/// The terminating participating function's checks on the user that a partner's request is for.
+pub(crate) fn recipient<'a>(
+    now: std::time::Instant,
+    system: &'a System,
+    directory: &'a Directory,
+    request: &McRequest,
+    partner: PartnerId,
+) -> Result<&'a User, Reply> {
+    let service = request.service;
+    let id = request.info.request_uri.as_ref();
+    let id = id.ok_or_else(|| {
+        request.refuse(Warning::CannotDetermineCalledParty, "no recipient is named")
+    })?;
+    // A user hidden from the partner, or of a third system, looks like one who does not exist.
+    let exposed = system
+        .partner(partner)
+        .policy
+        .expose
+        .as_ref()
+        .is_none_or(|filter| directory.matches(now, id, &Query::new(service, filter.clone())));
+    match Route::to(system, directory, service, id) {
+        Ok(Route::Local(user)) if exposed => Ok(user),
+        Err(why @ (Unroutable::NotBound | Unroutable::MayNotParticipate)) if exposed => {
+            Err(why.refusal(service, id))
+        }
+        _ => Err(Reply::new(StatusCode::NotFound)
+            .warning(format_args!("{id} is no user of this system"))),
+    }
+}
+
+/// The response that tells one side how the other side's request ended.
+pub(crate) fn relayed(outcome: &Outcome) -> Reply {
+    match outcome.response() {
+        Some(response) => Reply::relaying(response),
+        // Not 408, which would say that this server failed (RFC 4320 §4.2).
+        None => Reply::new(StatusCode::TemporarilyUnavailable)
+            .warning(format_args!("the next hop: {outcome}")),
+    }
+}

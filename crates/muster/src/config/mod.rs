@@ -1,0 +1,91 @@
+//! The configuration file: read, checked in full, and turned into the settings of each part.
+//!
+//! `docs/configuration.md` describes every key.
+
+mod file;
+mod network;
+mod policy;
+mod population;
+mod source;
+mod values;
+
+pub use source::ConfigError;
+
+use std::{fmt, net::SocketAddr, path::Path};
+
+use muster_directory::Directory;
+
+use file::File;
+use source::{Fault, Source};
+
+/// A configuration that has passed every check.
+#[derive(Debug)]
+pub struct Config {
+    /// The engine's settings.
+    pub engine: muster_engine::Settings,
+    /// The users, areas and labels.
+    pub directory: Directory,
+    /// The limits of the SIP transports.
+    pub transport: muster_net::sip::Options,
+    /// Where media is.
+    pub media: muster_media::Addresses,
+    /// Where the admin port listens.
+    pub admin: SocketAddr,
+}
+
+impl Config {
+    /// Reads a file in UTF-8, or in UTF-16 with a byte-order mark.
+    pub fn load(path: &Path) -> Result<Self, ConfigError> {
+        Self::from_source(&Source::read(path)?)
+    }
+
+    /// Reads `text`; errors call it `name`.
+    pub fn parse(name: &str, text: &str) -> Result<Self, ConfigError> {
+        Self::from_source(&Source::new(name, text))
+    }
+
+    /// A system on loopback with sample users.
+    pub fn lab() -> Result<Self, ConfigError> {
+        Self::parse("the lab configuration", include_str!("lab.toml"))
+    }
+
+    fn from_source(source: &Source) -> Result<Self, ConfigError> {
+        let file = toml::from_str(source.text()).map_err(Fault::from);
+        file.and_then(Self::build).map_err(|fault| source.locate(fault))
+    }
+
+    fn build(file: File) -> Result<Self, Fault> {
+        let listeners = network::listeners(&file.sip)?;
+        let mut engine =
+            muster_engine::Settings::new(network::system(&file, &listeners)?, listeners);
+        let transport = network::apply(&file.sip, &mut engine);
+        policy::apply(&file, &mut engine)?;
+        Ok(Self {
+            directory: population::directory(&file, &engine.system)?,
+            transport,
+            media: network::media(&file.media, &engine.sip.listeners)?,
+            admin: network::admin(&file.admin, &engine.sip.listeners),
+            engine,
+        })
+    }
+}
+
+impl fmt::Display for Config {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let system = &self.engine.system;
+        let listeners: Vec<_> = self.engine.sip.listeners.iter().map(ToString::to_string).collect();
+        let count = |count, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+        let (users, partners) = (
+            count(self.directory.users().len(), "user"),
+            count(system.partners().count(), "partner"),
+        );
+        write!(f, "{} on {}, with {users} and {partners}", system.domain, listeners.join(" and "))
+    }
+}
+
+/// Overrides a default with a value from the file, if there is one.
+fn set<T>(setting: &mut T, value: Option<impl Into<T>>) {
+    if let Some(value) = value {
+        *setting = value.into();
+    }
+}

@@ -1,0 +1,136 @@
+//! The directory: users, aliases, areas and labels.
+
+use muster_bodies::{AnswerMode, Point};
+use muster_directory::{AliasRule, ConfigError, Directory, Place, Settings, UserProfile};
+use muster_sip::{Scheme, Uri};
+use muster_system::System;
+use toml::Spanned;
+
+use super::{
+    Fault,
+    file::{self, Answer, File},
+    set,
+};
+
+pub(super) fn directory(file: &File, system: &System) -> Result<Directory, Fault> {
+    let mut settings = Settings::new(&system.domain);
+    set(&mut settings.location_max_age, file.location.max_age.as_ref().map(|age| *age.get_ref()));
+    set(
+        &mut settings.leave_margin,
+        file.location.leave_margin.as_ref().map(|margin| *margin.get_ref()),
+    );
+    set(&mut settings.max_clients, file.sip.max_clients);
+    let areas = file.area.iter().map(|area| Ok((area.name.get_ref().clone(), place(area)?)));
+    let areas = areas.collect::<Result<Vec<_>, Fault>>()?;
+    let labels =
+        file.labels.iter().map(|(name, criteria)| (name.get_ref().clone(), criteria.0.clone()));
+    let mut directory =
+        Directory::new(settings, areas, labels).map_err(|error| locate(file, &error))?;
+
+    for alias in &file.alias {
+        let (id, max_holders) = (alias.id.get_ref().0.clone(), alias.max_holders.map(usize::from));
+        let rule = AliasRule { id, max_holders, take_over: alias.take_over };
+        directory.add_alias(rule).map_err(|error| Fault::at(&alias.id, error))?;
+    }
+    for user in &file.user {
+        directory.add_user(profile(user, system)?).map_err(|error| Fault::at(&user.id, error))?;
+    }
+    for filter in file.partner.iter().filter_map(|partner| partner.expose.as_ref()) {
+        if directory.needs_origin(&filter.get_ref().0) {
+            return Err(Fault::at(
+                filter,
+                "near needs an initiator, and a filter has none; use circle",
+            ));
+        }
+    }
+    Ok(directory)
+}
+
+fn profile(user: &file::User, system: &System) -> Result<UserProfile, Fault> {
+    let mut profile = UserProfile::new(user.id.get_ref().0.clone());
+    if let Some(partner) = system.partner_for(profile.id.domain()) {
+        return Err(Fault::at(
+            &user.id,
+            format_args!("the partner {} serves this ID", system.partner(partner).domain),
+        ));
+    }
+    let impu = user.impu.as_ref().map_or(profile.id.as_str(), |impu| impu.get_ref().trim());
+    let impu = impu
+        .parse::<Uri>()
+        .ok()
+        .filter(|uri| uri.scheme() != Scheme::Other && !uri.user().is_empty());
+    let unusable = || {
+        user.impu.as_ref().map_or(Fault::at(&user.id, "this ID needs an impu"), |impu| {
+            Fault::at(impu, "expected sip:user@domain or tel:number")
+        })
+    };
+    profile.impu = impu.ok_or_else(unusable)?.identity();
+    if system.psis().service_of(&profile.impu).is_some() {
+        return Err(Fault::at(&user.id, "this identity is one of the server's own"));
+    }
+    profile.attributes = user
+        .attributes
+        .iter()
+        .map(|(name, values)| (name.clone(), values.clone().into()))
+        .collect();
+    profile.rights = user.grant.iter().fold(profile.rights, |rights, right| rights.with(right.0));
+    profile.rights = user.deny.iter().fold(profile.rights, |rights, right| rights.without(right.0));
+    profile.aliases = user.aliases.iter().map(|pattern| pattern.0.clone()).collect();
+    set(&mut profile.floor_priority, user.floor_priority);
+    if user.answer == Some(Answer::Manual) {
+        profile.answer_mode = AnswerMode::Manual;
+    }
+    Ok(profile)
+}
+
+fn place(area: &file::Area) -> Result<Place, Fault> {
+    let corner = |pair: &Spanned<Vec<f64>>| match pair.get_ref()[..] {
+        [latitude, longitude] => Ok(Point { latitude, longitude }),
+        _ => Err(Fault::at(pair, "expected [latitude, longitude], with a decimal point in each")),
+    };
+    match (&area.polygon, &area.circle) {
+        (Some(polygon), None) => {
+            let corners = polygon.get_ref().iter().map(corner).collect::<Result<Vec<_>, _>>()?;
+            Place::polygon(corners).map_err(|error| Fault::at(polygon, error))
+        }
+        (None, Some(circle)) => match circle.get_ref()[..] {
+            [latitude, longitude, metres] => Place::circle(Point { latitude, longitude }, metres)
+                .map_err(|error| Fault::at(circle, error)),
+            _ => Err(Fault::at(circle, "expected [latitude, longitude, metres]")),
+        },
+        _ => Err(Fault::at(&area.name, "an area needs either a polygon or a circle")),
+    }
+}
+
+/// Finds the key that the directory objects to.
+fn locate(file: &File, error: &ConfigError) -> Fault {
+    fn named<'a>(
+        keys: impl Iterator<Item = &'a Spanned<String>>,
+        name: &str,
+        error: &ConfigError,
+    ) -> Option<Fault> {
+        let is_it = |key: &&Spanned<String>| {
+            key.get_ref().trim().to_lowercase() == name.trim().to_lowercase()
+        };
+        keys.filter(is_it).max_by_key(|key| key.span().start).map(|key| Fault::at(key, error))
+    }
+    let found = match error {
+        ConfigError::LeaveMargin(_) => {
+            file.location.leave_margin.as_ref().map(|key| Fault::at(key, error))
+        }
+        ConfigError::LocationMaxAge => {
+            file.location.max_age.as_ref().map(|key| Fault::at(key, error))
+        }
+        ConfigError::AreaName(name, _) | ConfigError::DuplicateArea(name) => {
+            named(file.area.iter().map(|area| &area.name), name, error)
+        }
+        ConfigError::LabelName(name, _)
+        | ConfigError::DuplicateLabel(name)
+        | ConfigError::LabelTooLarge(name) => named(file.labels.keys(), name, error),
+        ConfigError::LabelCycle(names) => {
+            names.first().and_then(|name| named(file.labels.keys(), name, error))
+        }
+        ConfigError::DuplicateAlias(_) => None,
+    };
+    found.unwrap_or_else(|| Fault::anywhere(error))
+}

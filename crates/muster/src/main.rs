@@ -1,0 +1,83 @@
+//! The command line.
+
+use std::{
+    error::Error,
+    io::{self, Write},
+    path::PathBuf,
+    process::ExitCode,
+};
+
+use clap::{Parser, Subcommand};
+use muster::{config::Config, server::Server};
+use tokio::signal::unix::{SignalKind, signal};
+use tracing::level_filters::LevelFilter;
+
+/// A SIP application server for 3GPP mission-critical ad hoc groups.
+#[derive(Debug, Parser)]
+#[command(version)]
+struct Arguments {
+    /// What to log to standard error: off, error, warn, info or debug [default: info]
+    #[arg(long, global = true, env = "MUSTER_LOG", value_name = "LEVEL")]
+    log: Option<LevelFilter>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    /// Run the server until SIGTERM or Ctrl-C
+    Serve {
+        /// The configuration; without one, a lab system with sample users on 127.0.0.1:5060
+        #[arg(long, value_name = "FILE")]
+        config: Option<PathBuf>,
+    },
+    /// Check a configuration without starting anything
+    Check {
+        /// The configuration
+        #[arg(long, value_name = "FILE")]
+        config: PathBuf,
+    },
+}
+
+fn main() -> ExitCode {
+    match run(Arguments::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            let _ = writeln!(io::stderr(), "muster: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(Arguments { log, command }: Arguments) -> Result<(), Box<dyn Error>> {
+    // A closed standard error must not stop the server, so failures to log are not reported.
+    let logs = tracing_subscriber::fmt()
+        .with_writer(io::stderr)
+        .with_target(false)
+        .log_internal_errors(false);
+    logs.with_max_level(log.unwrap_or(LevelFilter::INFO)).init();
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    match command {
+        Command::Serve { config: Some(path) } => runtime.block_on(serve(Config::load(&path)?)),
+        Command::Serve { config: None } => runtime.block_on(serve(Config::lab()?)),
+        Command::Check { config: path } => {
+            Ok(writeln!(io::stdout(), "{}: {}", path.display(), Config::load(&path)?)?)
+        }
+    }
+}
+
+async fn serve(config: Config) -> Result<(), Box<dyn Error>> {
+    // Each call takes three sockets, and the usual soft limit is 1,024.
+    if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
+        tracing::warn!(%error, "cannot raise the limit on open files");
+    }
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let stop = async {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    };
+    Ok(Server::bind(config)?.run(stop).await?)
+}

@@ -1,0 +1,190 @@
+//! The run loop: one task that owns the engine and its SIP sockets. Media runs in its own thread.
+
+use std::{
+    io,
+    net::SocketAddr,
+    pin::pin,
+    time::{Duration, Instant},
+};
+
+use muster_engine::{Engine, Load};
+use muster_media::Command;
+use muster_net::{media, sip::Sockets};
+use muster_sip::Tokens;
+use tokio::{
+    net::TcpListener,
+    sync::{mpsc, oneshot},
+    time::sleep_until,
+};
+
+use crate::{admin, config::Config};
+
+/// How many inputs are handled before their outputs are sent.
+const BATCH: usize = 32;
+/// How long the last BYEs and release notifications may take to be answered.
+const FAREWELL: Duration = Duration::from_secs(4);
+const IDLE: Duration = Duration::from_secs(3600);
+
+/// A server whose listeners are all bound.
+#[derive(Debug)]
+pub struct Server {
+    engine: Engine,
+    sockets: Sockets,
+    media: media::Media,
+    /// An order that the media thread had no room for; the later ones wait in the engine.
+    delayed: Option<Command>,
+    admin: Option<TcpListener>,
+    jobs: mpsc::Receiver<Job>,
+    handle: Handle,
+}
+
+/// A way into a running server from other tasks.
+#[derive(Clone, Debug)]
+pub struct Handle {
+    jobs: mpsc::Sender<Job>,
+    media_groups: media::GroupCount,
+}
+
+type Job = Box<dyn FnOnce(Instant, &mut Engine) + Send>;
+
+/// Why a server cannot start or go on.
+#[derive(Debug, thiserror::Error)]
+#[allow(missing_docs, reason = "the error texts say it")]
+pub enum ServerError {
+    #[error(transparent)]
+    Sip(#[from] muster_net::sip::BindError),
+    #[error(transparent)]
+    Media(#[from] media::StartError),
+    #[error("cannot listen on {0} (admin.listen): {1}")]
+    Admin(SocketAddr, io::Error),
+    #[error("the operating system gave no random numbers: {0}")]
+    Random(getrandom::Error),
+    #[error("the media thread has stopped")]
+    MediaStopped,
+}
+
+impl Server {
+    /// Binds every listener of `config`. Must be called inside a tokio runtime.
+    pub fn bind(config: Config) -> Result<Self, ServerError> {
+        let sockets = Sockets::bind(&config.engine.sip.listeners, config.transport)?;
+        Self::with_sockets(config, sockets)
+    }
+
+    /// Like [`Server::bind`], for SIP sockets that were bound first to learn their ports.
+    pub fn with_sockets(config: Config, sockets: Sockets) -> Result<Self, ServerError> {
+        let listen = || {
+            let listener = std::net::TcpListener::bind(config.admin)?;
+            listener.set_nonblocking(true)?;
+            Ok((listener.local_addr()?, TcpListener::from_std(listener)?))
+        };
+        let (admin_address, admin) =
+            listen().map_err(|error| ServerError::Admin(config.admin, error))?;
+        let media = media::start(&config.media, config.engine.sessions.media.clone())?;
+        let mut seed = [0; 32];
+        getrandom::fill(&mut seed).map_err(ServerError::Random)?;
+        tracing::info!(admin = %admin_address, "serving {config}");
+
+        let (sender, jobs) = mpsc::channel(64);
+        let handle = Handle { jobs: sender, media_groups: media.groups.clone() };
+        let engine = Engine::new(config.engine, config.directory, Tokens::from_seed(seed));
+        Ok(Self { engine, sockets, media, delayed: None, admin: Some(admin), jobs, handle })
+    }
+
+    /// A way into this server once it runs.
+    pub fn handle(&self) -> Handle {
+        self.handle.clone()
+    }
+
+    /// Serves until `stop` completes, then releases every group and waits a moment for the answers.
+    pub async fn run(mut self, stop: impl Future<Output = ()>) -> Result<(), ServerError> {
+        let admin =
+            self.admin.take().map(|listener| tokio::spawn(admin::serve(listener, self.handle())));
+        let served = self.serve(stop, |_| false).await;
+
+        tracing::info!(groups = self.engine.load().groups, "shutting down");
+        self.jobs.close();
+        self.engine.shut_down(Instant::now());
+        let farewell = self.serve(tokio::time::sleep(FAREWELL), Engine::is_quiet).await;
+        self.sockets.close().await;
+        admin.inspect(|task| task.abort());
+        served.and(farewell)
+    }
+
+    async fn serve(
+        &mut self,
+        stop: impl Future<Output = ()>,
+        done: fn(&Engine) -> bool,
+    ) -> Result<(), ServerError> {
+        let mut stop = pin!(stop);
+        let mut timer = pin!(sleep_until(Instant::now().into()));
+        loop {
+            self.send_outputs();
+            if done(&self.engine) {
+                return Ok(());
+            }
+            // Waking too early is harmless, and cheaper than moving the timer for every message.
+            let deadline =
+                self.engine.next_deadline().unwrap_or_else(|| Instant::now() + IDLE).into();
+            if deadline < timer.deadline() || timer.is_elapsed() {
+                timer.as_mut().reset(deadline);
+            }
+            tokio::select! {
+                input = self.sockets.recv() => {
+                    let now = Instant::now();
+                    let rest = std::iter::from_fn(|| self.sockets.try_recv());
+                    for input in [input].into_iter().chain(rest).take(BATCH) {
+                        self.engine.handle_sip(now, |agent| input.deliver(now, agent));
+                    }
+                }
+                event = self.media.events.recv() => {
+                    self.engine.handle_media(Instant::now(), event.ok_or(ServerError::MediaStopped)?);
+                }
+                _ = self.media.commands.reserve(), if self.delayed.is_some() => {}
+                Some(job) = self.jobs.recv() => job(Instant::now(), &mut self.engine),
+                () = &mut timer => self.engine.handle_timeout(Instant::now()),
+                () = &mut stop => return Ok(()),
+            }
+        }
+    }
+
+    /// Media first, so that a leg is known there before its client is told to send.
+    fn send_outputs(&mut self) {
+        while let Some(command) = self.delayed.take().or_else(|| self.engine.poll_media()) {
+            if let Err(mpsc::error::TrySendError::Full(command)) =
+                self.media.commands.try_send(command)
+            {
+                self.delayed = Some(command);
+                break;
+            }
+        }
+        while let Some(transmit) = self.engine.poll_transmit() {
+            self.sockets.send(transmit);
+        }
+        self.sockets.flush();
+    }
+}
+
+impl Handle {
+    /// Runs `job` on the engine, between two inputs. `None` once the server is shutting down.
+    pub async fn with_engine<T: Send + 'static>(
+        &self,
+        job: impl FnOnce(Instant, &mut Engine) -> T + Send + 'static,
+    ) -> Option<T> {
+        let (sender, result) = oneshot::channel();
+        self.jobs
+            .send(Box::new(move |now, engine| drop(sender.send(job(now, engine)))))
+            .await
+            .ok()?;
+        result.await.ok()
+    }
+
+    /// What the engine holds.
+    pub async fn load(&self) -> Option<Load> {
+        self.with_engine(|_, engine| engine.load()).await
+    }
+
+    /// How many groups have media open.
+    pub fn media_groups(&self) -> usize {
+        self.media_groups.get()
+    }
+}

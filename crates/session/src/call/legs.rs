@@ -1,0 +1,287 @@
+//! The dialog with each member: inviting, joining, failing and leaving.
+
+use bytes::Bytes;
+use muster_bodies::{McId, Warning};
+use muster_directory::{Right, User};
+use muster_media::{Command, LegId, LegKey, MediaKind, Participant};
+use muster_sip::{CallEvent, CallKey, Content, End, Outcome, Request, Response, split_params};
+use muster_system::{McRequest, Route, answer_mode, warning_in};
+
+use super::{
+    Call, Ending,
+    ending::USER_RELEASE,
+    roster::{Absence, Joined, Leg},
+};
+use crate::hub::{Step, Timer};
+
+impl Call {
+    pub(crate) fn handle_leg_event(
+        &mut self,
+        step: &mut Step<'_, '_>,
+        user: &McId,
+        event: CallEvent,
+    ) {
+        match event {
+            CallEvent::Progress(response) => {
+                if let Some(setup) = &mut self.setup {
+                    setup.unconfirmed |= response.has("P-Answer-State", "Unconfirmed");
+                }
+            }
+            CallEvent::Answered { response, sdp } => self.handle_answer(step, user, &response, sdp),
+            CallEvent::Failed(outcome) => {
+                let absence =
+                    if self.is_declined(&outcome) { Absence::ByChoice } else { Absence::Failed };
+                self.drop_leg(step, user, Some(absence));
+                self.note_failure(user, outcome.status() == 408, &outcome);
+            }
+            CallEvent::Description(sdp) => match self.profile.read_answer(&sdp) {
+                Ok(remote) => self.move_media(step, user, remote),
+                Err(error) => self.dismiss(
+                    step,
+                    user,
+                    Some(Absence::Failed),
+                    &format!("unusable SDP: {error}"),
+                ),
+            },
+            CallEvent::Ended(_) if self.setup.is_some() && user == self.initiator() => {
+                self.release(Ending::Cancelled)
+            }
+            CallEvent::Ended(end) => self.handle_departure(step, user, &end),
+            CallEvent::Offer(_) | CallEvent::Updated(_) => {}
+        }
+    }
+
+    pub(crate) fn handle_no_answer(&mut self, step: &mut Step<'_, '_>, call: CallKey) {
+        let Some((_, user)) = step.hub.by_leg.get(&call).cloned() else { return };
+        self.drop_leg(step, &user, Some(Absence::Failed));
+        step.cx.sip.hang_up(step.cx.now, call, Content::default().reason(408, "no answer"));
+        self.note_failure(&user, true, &"no answer");
+    }
+
+    pub(super) fn free_places(&self, step: &Step<'_, '_>) -> usize {
+        step.cx
+            .system
+            .service(self.service())
+            .max_participants
+            .saturating_sub(self.roster.places_taken())
+    }
+
+    /// Invites whoever should be in the call, as far as there are places.
+    pub(super) fn invite_queued(&mut self, step: &mut Step<'_, '_>) {
+        while self.free_places(step) > 0
+            && let Some(user) = self.roster.next_in_queue().cloned()
+        {
+            self.invite(step, &user);
+        }
+        let waiting = self.roster.queued();
+        if waiting > std::mem::replace(&mut self.reported_waiting, waiting) {
+            tracing::warn!(group = %self.group, waiting, "the group is full, so users wait for a free place");
+        }
+    }
+
+    /// Sends the stage-2 "leave request": BYE, or CANCEL if the leg still rings.
+    pub(super) fn dismiss(
+        &mut self,
+        step: &mut Step<'_, '_>,
+        user: &McId,
+        absence: Option<Absence>,
+        reason: &str,
+    ) {
+        if let Some(call) = self.drop_leg(step, user, absence) {
+            tracing::info!(group = %self.group, call_id = step.cx.sip.call_id(call), %user, cause = reason, "removed");
+            step.cx.sip.hang_up(step.cx.now, call, Content::default().reason(200, reason));
+        }
+    }
+
+    pub(super) fn handle_joined(&mut self, step: &mut Step<'_, '_>, user: &McId) {
+        let call_id = self.roster.leg(user).and_then(|leg| step.cx.sip.call_id(leg.call));
+        tracing::debug!(group = %self.group, call_id, %user, "joined");
+        self.had_company = true;
+        self.watchers.note(user);
+        match &mut self.setup {
+            Some(setup) => drop(setup.required.remove(user)),
+            None => self.connect(step, user, false),
+        }
+    }
+
+    /// Puts a leg that has answered into the media plane.
+    pub(super) fn connect(&self, step: &mut Step<'_, '_>, user: &McId, implicit_request: bool) {
+        let Some(Leg { id, key, joined: Some(joined), .. }) = self.roster.leg(user) else { return };
+        let participant = Participant {
+            user: user.clone(),
+            alias: joined.alias.clone(),
+            max_priority: floor_priority(step, user),
+            initiator: user == self.initiator(),
+            signalling_address: joined.address,
+            implicit_request,
+        };
+        let (key, remote) = (key.clone(), joined.remote.clone());
+        step.hub.media.push_back(Command::Join {
+            group: self.media,
+            leg: *id,
+            participant,
+            key,
+            remote,
+        });
+    }
+
+    pub(super) fn move_media(
+        &mut self,
+        step: &mut Step<'_, '_>,
+        user: &McId,
+        remote: muster_media::Remote,
+    ) {
+        let group = self.media;
+        self.roster.update_leg(user, |leg| {
+            if let Some(joined) = leg.joined.as_mut().filter(|joined| joined.remote != remote) {
+                joined.remote = remote.clone();
+                step.hub.media.push_back(Command::Update { group, leg: leg.id, remote });
+            }
+        });
+    }
+
+    /// TS 24.379 §17.4.2.1.1, and for our own users §17.3.2.1.2 as well.
+    fn invite(&mut self, step: &mut Step<'_, '_>, user: &McId) {
+        let (Step { cx, hub, key: group }, service) = (&mut *step, self.service());
+        let (route, local) = match (Route::to(cx.system, cx.directory, service, user), &self.local)
+        {
+            (Ok(route), Some(local)) => (route, local),
+            (unroutable, _) => {
+                self.roster.take_leg(user, Some(Absence::Failed));
+                return unroutable
+                    .err()
+                    .into_iter()
+                    .for_each(|why| self.note_failure(user, false, &why));
+            }
+        };
+        let key = LegKey::new(cx.sip.tokens());
+        let sdp = self.profile.offer(local, &key);
+        let mode = match route {
+            Route::Local(user) => answer_mode(service, user, None),
+            Route::Partner(_) => None,
+        };
+        let called_as = self.roster.get(user).and_then(|member| member.called_as.as_ref());
+        let referrer =
+            (self.profile.kind() == MediaKind::File).then(|| format!("<{}>", self.initiator()));
+        let requests = self.announcement.requests(
+            cx.system,
+            route,
+            (user, called_as),
+            Some(&sdp),
+            |content| {
+                content
+                    .optional_header("Answer-Mode", mode)
+                    .optional_header("Referred-By", referrer)
+            },
+        );
+        let call = cx.sip.invite(cx.now, self.contact.clone(), requests);
+        hub.by_leg.insert(call, (*group, user.clone()));
+
+        let (id, criteria) = (LegId(step.hub.serial()), self.criteria.clone());
+        let mut leg = Leg { call, id, key, criteria, ring_deadline: None, joined: None };
+        step.set_timer(
+            Timer::Ring(call),
+            &mut leg.ring_deadline,
+            Some(step.cx.now + step.hub.settings.ring_time),
+        );
+        self.roster.put_leg(user, leg);
+        if let Some(setup) = &mut self.setup {
+            setup.unconfirmed |= mode == Some("Auto");
+        }
+    }
+
+    fn handle_answer(
+        &mut self,
+        step: &mut Step<'_, '_>,
+        user: &McId,
+        response: &Response,
+        sdp: Option<Bytes>,
+    ) {
+        let remote = match self.profile.read_answer(&sdp.unwrap_or_default()) {
+            Ok(remote) => remote,
+            Err(error) => {
+                let cause = format!("unusable SDP answer: {error}");
+                if let Some(call) = self.drop_leg(step, user, Some(Absence::Failed)) {
+                    step.cx.sip.hang_up(step.cx.now, call, Content::default().reason(488, &cause));
+                }
+                return self.note_failure(user, false, &cause);
+            }
+        };
+        // The alias that the user answers under, else the one by which it was called.
+        let info =
+            response.parts().ok().and_then(|parts| McRequest::info_in(&parts, self.service()).ok());
+        let alias = info.and_then(|info| step.cx.verified_alias(self.service(), user, &info));
+        let alias = alias.or_else(|| self.roster.get(user)?.called_as.clone());
+        self.roster.update_leg(user, |leg| {
+            step.set_timer(Timer::Ring(leg.call), &mut leg.ring_deadline, None);
+            leg.joined = Some(Joined {
+                remote,
+                alias,
+                address: step
+                    .cx
+                    .sip
+                    .peer_address(leg.call)
+                    .filter(|_| step.cx.partner_of(user).is_none()),
+            });
+        });
+        self.handle_joined(step, user);
+    }
+
+    fn handle_departure(&mut self, step: &mut Step<'_, '_>, user: &McId, end: &End) {
+        let (absence, bye) = match end {
+            End::HungUp(bye) => (Absence::ByChoice, Some(bye)),
+            End::Unacknowledged | End::Expired => (Absence::Failed, None),
+        };
+        let is_initiator = user == self.initiator();
+        tracing::info!(group = %self.group, call_id = bye.map(|bye| bye.call_id()), %user, cause = %end, "left");
+        self.drop_leg(step, user, (!is_initiator).then_some(absence));
+        if bye.is_some_and(asks_release)
+            && (is_initiator || step.cx.rights_of(user).has(Right::ReleaseAny))
+        {
+            self.release(Ending::UserRequest);
+        } else if is_initiator && step.hub.settings.release.initiator_leaves {
+            self.release(Ending::InitiatorLeft);
+        }
+    }
+
+    /// Forgets a member's leg, and returns the dialog that it was.
+    fn drop_leg(
+        &mut self,
+        step: &mut Step<'_, '_>,
+        user: &McId,
+        absence: Option<Absence>,
+    ) -> Option<CallKey> {
+        let mut leg = self.roster.take_leg(user, absence)?;
+        step.set_timer(Timer::Ring(leg.call), &mut leg.ring_deadline, None);
+        step.hub.by_leg.remove(&leg.call);
+        if leg.joined.is_some() {
+            step.hub.media.push_back(Command::Leave { group: self.media, leg: leg.id });
+            self.watchers.note(user);
+            self.had_departure = true;
+        }
+        Some(leg.call)
+    }
+
+    fn note_failure(&mut self, user: &McId, timed_out: bool, cause: &dyn std::fmt::Display) {
+        tracing::info!(group = %self.group, %user, %cause, "did not join");
+        if let Some(setup) = &mut self.setup {
+            setup.note_failure(timed_out, format!("{user}: {cause}"));
+        }
+    }
+
+    fn is_declined(&self, outcome: &Outcome) -> bool {
+        let warning = outcome.response().and_then(|response| warning_in(response, self.service()));
+        matches!(outcome.status(), 486 | 600 | 603)
+            || matches!(warning, Some(Warning::Declined | Warning::Deferred))
+    }
+}
+
+/// A partner's user has the lowest.
+pub(super) fn floor_priority(step: &Step<'_, '_>, user: &McId) -> u8 {
+    step.cx.directory.user(user).map_or(0, User::floor_priority)
+}
+
+fn asks_release(bye: &Request) -> bool {
+    let text = |reason| split_params(reason).1.text("text");
+    bye.list("Reason").filter_map(text).any(|text| text.trim().eq_ignore_ascii_case(USER_RELEASE))
+}

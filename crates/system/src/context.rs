@@ -1,0 +1,83 @@
+//! What the engine lends a procedure for one step.
+
+use std::{collections::HashSet, time::Instant};
+
+use muster_bodies::{GroupId, McId, Service};
+use muster_directory::{Directory, Rights};
+use muster_sip::Agent;
+
+use crate::{PartnerId, System};
+
+/// What the engine lends a procedure for one step.
+#[derive(Debug)]
+pub struct Context<'a> {
+    /// The time of this step.
+    pub now: Instant,
+    /// The configuration.
+    pub system: &'a System,
+    /// The SIP agent.
+    pub sip: &'a mut Agent,
+    /// Our users.
+    pub directory: &'a mut Directory,
+    /// The ad hoc group IDs in use.
+    pub group_ids: &'a mut GroupIds,
+}
+
+/// The ad hoc group IDs in use, by either service. Partners know a group by nothing else.
+#[derive(Debug, Default)]
+pub struct GroupIds(HashSet<GroupId>);
+
+impl GroupIds {
+    /// Frees an ID.
+    pub fn release(&mut self, id: &GroupId) {
+        self.0.remove(id);
+    }
+
+    /// How many are in use.
+    pub fn count(&self) -> usize {
+        self.0.len()
+    }
+}
+
+impl Context<'_> {
+    /// Takes the proposed ID if it is in our domain and names nothing else, or mints one that
+    /// cannot be guessed.
+    pub fn claim_group_id(&mut self, proposed: Option<&McId>) -> GroupId {
+        let id = match proposed.filter(|id| self.is_free(id)) {
+            Some(id) => id.clone().into(),
+            None => format!("sip:adhoc-{}@{}", self.sip.tokens().token(), self.system.domain)
+                .parse::<GroupId>()
+                .expect("the configuration checks that the domain fits an identity"),
+        };
+        self.group_ids.0.insert(id.clone());
+        id
+    }
+
+    /// The partner that serves `user`; `None` for our own users and for strangers.
+    pub fn partner_of(&self, user: &McId) -> Option<PartnerId> {
+        self.system.partner_for(user.domain()).filter(|_| self.directory.user(user).is_none())
+    }
+
+    /// What `user` may do in our groups. A partner's user may take part, which its own system
+    /// checks, and what we have granted.
+    pub fn rights_of(&self, user: &McId) -> Rights {
+        match (self.directory.user(user), self.system.partner_for(user.domain())) {
+            (Some(user), _) => user.rights(),
+            (None, Some(partner)) => {
+                self.system.partner(partner).policy.grants.get(user).copied().unwrap_or_default()
+            }
+            (None, None) => Rights::NONE,
+        }
+    }
+
+    fn is_free(&self, id: &McId) -> bool {
+        let group = GroupId::from(id.clone());
+        let preconfigured =
+            |service| self.system.service(service).preconfigured_groups.contains(&group);
+        id.domain() == Some(&self.system.domain)
+            && !self.group_ids.0.contains(&group)
+            && self.directory.user(id).is_none()
+            && self.system.psis().service_of(id.as_str()).is_none()
+            && !Service::ALL.into_iter().any(preconfigured)
+    }
+}

@@ -1,0 +1,28 @@
+//! What Muster's procedures share: who this system and its partners are, how a request reaches a
+//! user, and the checks that calls, sessions, messages and alerts all pass.
+//!
+//! This crate is part of the inside of the `muster` binary and has no stable interface.
+
+mod admission;
+mod context;
+mod inquiry;
+mod partner;
+mod priority;
+mod psi;
+mod recipients;
+mod refusal;
+mod request;
+mod route;
+mod system;
+
+pub use admission::{Admitted, Announcement};
+pub use context::{Context, GroupIds};
+pub use inquiry::{Finding, Inquiry, News};
+pub use partner::{Partner, PartnerId, PartnerPolicy};
+pub use priority::{Priority, ResourcePriorities};
+pub use psi::{Psis, Role};
+pub use recipients::{Listed, Recipients, Selection};
+pub use refusal::{bad_body, parts_of, refuse, warn, warning_in};
+pub use request::{McRequest, Sender};
+pub use route::{Requests, Route, Unroutable, answer_mode};
+pub use system::{Adhoc, ServiceSettings, System};

@@ -1,0 +1,87 @@
+//! A partner MC system, and what we have agreed with it.
+
+use std::{collections::BTreeMap, net::IpAddr};
+
+use ipnet::IpNet;
+use muster_bodies::{McId, Service};
+use muster_directory::{Criteria, Rights};
+use muster_sip::{Flow, Target, Uri};
+
+use crate::{Psis, Role};
+
+/// Names one of a [`System`](crate::System)'s partners.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct PartnerId(pub(crate) usize);
+
+/// A partner MC system.
+#[derive(Clone, Debug)]
+pub struct Partner {
+    /// It serves the IDs in this domain and below it.
+    pub domain: String,
+    /// The addresses that are believed to be it.
+    pub sources: Vec<IpNet>,
+    /// What we do for it and ask of it.
+    pub policy: PartnerPolicy,
+    psis: Psis,
+    targets: [[Target; 2]; 2],
+    flow: Flow,
+}
+
+/// What we do for a partner and ask of it.
+#[derive(Clone, Debug)]
+pub struct PartnerPolicy {
+    /// The services that cross the border, either way.
+    pub services: Vec<Service>,
+    /// Whether we send it our users' criteria.
+    pub ask: bool,
+    /// Whether we answer its criteria.
+    pub answer: bool,
+    /// It can find and reach only those of our users who match this.
+    pub expose: Option<Criteria>,
+    /// What its users may do in our groups beyond taking part.
+    pub grants: BTreeMap<McId, Rights>,
+}
+
+impl Default for PartnerPolicy {
+    fn default() -> Self {
+        let (services, grants) = (Service::ALL.into(), BTreeMap::new());
+        Self { services, ask: true, answer: true, expose: None, grants }
+    }
+}
+
+impl Partner {
+    /// A partner whose requests go out on `flow`, with `proxy` in a Route header if one is given.
+    pub fn new(domain: String, psis: Psis, flow: Flow, proxy: Option<Uri>) -> Self {
+        let target = |service, role| {
+            Target::new(psis.get(service, role).clone()).through(proxy.as_slice()).fixed_to(flow)
+        };
+        let targets = Service::ALL.map(|service| Role::ALL.map(|role| target(service, role)));
+        let (sources, policy) = (vec![flow.remote.ip().into()], PartnerPolicy::default());
+        Self { domain, sources, policy, psis, targets, flow }
+    }
+
+    /// Its PSIs.
+    pub fn psis(&self) -> &Psis {
+        &self.psis
+    }
+
+    /// The way to it.
+    pub fn flow(&self) -> Flow {
+        self.flow
+    }
+
+    /// How to reach one of its functions.
+    pub fn target(&self, service: Service, role: Role) -> &Target {
+        &self.targets[service as usize][role as usize]
+    }
+
+    /// Whether a request from `address` may be its.
+    pub fn sends_from(&self, address: IpAddr) -> bool {
+        self.sources.iter().any(|source| source.contains(&address))
+    }
+
+    /// Whether `service` crosses this border.
+    pub fn shares(&self, service: Service) -> bool {
+        self.policy.services.contains(&service)
+    }
+}
