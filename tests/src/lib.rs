@@ -7,9 +7,11 @@
 
 mod network;
 mod node;
+mod peer;
 mod scene;
 mod world;
 
 pub use network::{Fate, Packet};
+pub use peer::{Draft, Peer};
 pub use scene::{A, B, C, HARBOUR, Scene, TOWN, address_of, id};
 pub use world::World;
