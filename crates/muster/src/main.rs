@@ -1,5 +1,7 @@
 //! The command line.
 
+mod demo;
+
 use std::{
     error::Error,
     io::{self, Write},
@@ -12,11 +14,14 @@ use muster::{config::Config, server::Server};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::level_filters::LevelFilter;
 
+/// An error that reaches the top is only printed, so it needs no type.
+type Result<T, E = Box<dyn Error>> = std::result::Result<T, E>;
+
 /// A SIP application server for 3GPP mission-critical ad hoc groups.
 #[derive(Debug, Parser)]
 #[command(version)]
 struct Arguments {
-    /// What to log to standard error: off, error, warn, info or debug [default: info]
+    /// What to log to standard error: off, error, warn, info or debug [default: info for serve]
     #[arg(long, global = true, env = "MUSTER_LOG", value_name = "LEVEL")]
     log: Option<LevelFilter>,
     #[command(subcommand)]
@@ -25,6 +30,8 @@ struct Arguments {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    /// Show a message and a call by criteria across two systems, and check every outcome
+    Demo,
     /// Run the server until SIGTERM or Ctrl-C
     Serve {
         /// The configuration; without one, a lab system with sample users on 127.0.0.1:5060
@@ -49,15 +56,17 @@ fn main() -> ExitCode {
     }
 }
 
-fn run(Arguments { log, command }: Arguments) -> Result<(), Box<dyn Error>> {
+fn run(Arguments { log, command }: Arguments) -> Result<()> {
     // A closed standard error must not stop the server, so failures to log are not reported.
     let logs = tracing_subscriber::fmt()
         .with_writer(io::stderr)
         .with_target(false)
         .log_internal_errors(false);
-    logs.with_max_level(log.unwrap_or(LevelFilter::INFO)).init();
+    let usual = if matches!(command, Command::Demo) { LevelFilter::OFF } else { LevelFilter::INFO };
+    logs.with_max_level(log.unwrap_or(usual)).init();
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     match command {
+        Command::Demo => runtime.block_on(demo::run(io::stdout())),
         Command::Serve { config: Some(path) } => runtime.block_on(serve(Config::load(&path)?)),
         Command::Serve { config: None } => runtime.block_on(serve(Config::lab()?)),
         Command::Check { config: path } => {
@@ -66,7 +75,7 @@ fn run(Arguments { log, command }: Arguments) -> Result<(), Box<dyn Error>> {
     }
 }
 
-async fn serve(config: Config) -> Result<(), Box<dyn Error>> {
+async fn serve(config: Config) -> Result<()> {
     // Each call takes three sockets, and the usual soft limit is 1,024.
     if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
         tracing::warn!(%error, "cannot raise the limit on open files");
