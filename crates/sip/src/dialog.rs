@@ -18,6 +18,39 @@ pub(crate) struct Dialog {
     remote_cseq: Option<u32>,
 }
 
+/// As much of a call's dialog as it takes to end it after a restart.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SavedDialog {
+    /// The Call-ID.
+    pub call_id: String,
+    /// Our URI.
+    pub local_uri: String,
+    /// The peer's URI.
+    pub remote_uri: String,
+    /// The peer's tag.
+    pub remote_tag: String,
+    /// The remote target and the route set.
+    pub target: Target,
+}
+
+impl SavedDialog {
+    /// Ours count up from 1, so this is later than any that the dialog has seen.
+    const LAST_CSEQ: u32 = 1 << 30;
+
+    pub(crate) fn bye<'a>(&'a self, local_tag: &'a Token) -> Envelope<'a> {
+        Envelope {
+            method: Method::BYE,
+            target: &self.target,
+            from: (&self.local_uri, local_tag.as_str()),
+            to: (&self.remote_uri, &self.remote_tag),
+            call_id: &self.call_id,
+            cseq: Self::LAST_CSEQ,
+            max_forwards: 70,
+            contact: None,
+        }
+    }
+}
+
 impl Dialog {
     /// The state with which a request that may create a dialog goes out.
     pub(crate) fn proposed(outgoing: &Outgoing<'_>, tokens: &mut Tokens) -> Self {
@@ -69,6 +102,16 @@ impl Dialog {
             None => self.target.clone(),
         };
         Self { remote_tag: tag.into(), target, max_forwards: 70, ..self.clone() }
+    }
+
+    pub(crate) fn save(&self) -> SavedDialog {
+        SavedDialog {
+            call_id: self.call_id.to_string(),
+            local_uri: self.local_uri.to_string(),
+            remote_uri: self.remote_uri.to_string(),
+            remote_tag: self.remote_tag.to_string(),
+            target: self.target.clone(),
+        }
     }
 
     pub(crate) fn call_id(&self) -> &str {

@@ -23,6 +23,7 @@ pub use agent::{
     SubscriptionKey,
 };
 pub use content::{Contact, Content, Outgoing, Reply};
+pub use dialog::SavedDialog;
 pub use framer::{Frame, Framer};
 pub use head::Head;
 pub use message::{Common, Fault, Malformed, Message, Request, Response, delta_seconds};

@@ -136,6 +136,26 @@ impl Target {
         Self { path: Path::Fixed(flow), ..self }
     }
 
+    /// The flow that is known to lead to the peer.
+    pub fn flow(&self) -> Option<Flow> {
+        match self.path {
+            Path::Unknown => None,
+            Path::Seen(flow) | Path::Fixed(flow) => Some(flow),
+        }
+    }
+
+    /// The same peer as seen from `listeners`, which may have changed since the target was saved.
+    pub fn seen_from(self, listeners: &[Listener]) -> Self {
+        let is_ours = |flow: &Flow| listeners.iter().any(|listener| listener.address == flow.local);
+        match self.flow().filter(|flow| !is_ours(flow)) {
+            Some(old) => {
+                let flow = Flow::towards(old.remote, old.transport, listeners);
+                Self { path: flow.map_or(Path::Unknown, Path::Seen), ..self }
+            }
+            None => self,
+        }
+    }
+
     /// The flow for a request, and the address to dial if that flow is a closed stream.
     pub(crate) fn resolve(&self, listeners: &[Listener]) -> Option<(Flow, SocketAddr)> {
         let seen = match self.path {

@@ -233,10 +233,14 @@ impl Agent {
         }
     }
 
+    /// Follows every change of an established call's timer or target.
     pub(super) fn arm(&mut self, key: CallKey) {
         if let Some(call) = self.calls.get_mut(key) {
             let deadline = call.timer.as_ref().map(SessionTimer::deadline);
             self.timers.set(Usage::Call(key), &mut call.deadline, deadline);
+            let dialog = call.dialog.as_ref().filter(|_| self.core.settings.report_dialogs);
+            self.changed_dialogs
+                .extend(dialog.map(|dialog| (dialog.local_tag, Some(dialog.save()))));
         }
     }
 
@@ -245,6 +249,9 @@ impl Agent {
         self.timers.set(Usage::Call(key), &mut call.deadline, None);
         if let Some(dialog) = call.dialog {
             self.dialogs.remove(&dialog.local_tag);
+            if call.timer.is_some() && self.core.settings.report_dialogs {
+                self.changed_dialogs.push_back((dialog.local_tag, None));
+            }
         }
         if let Some(invite) = call.unacknowledged {
             self.core.servers.handle_ack(now, &self.core.settings.timing, invite);

@@ -21,8 +21,8 @@ use bytes::Bytes;
 use slotmap::SlotMap;
 
 use crate::{
-    ClientKey, Content, Flow, Listener, Message, Method, Outcome, Outgoing, Reply, ServerKey,
-    TimerQueue, Timing, Token, Tokens, Transmit,
+    ClientKey, Content, Flow, Listener, Message, Method, Outcome, Outgoing, Reply, SavedDialog,
+    ServerKey, TimerQueue, Timing, Token, Tokens, Transmit,
     transaction::{ClientSignal, Clients, Servers},
     writer::Envelope,
 };
@@ -49,6 +49,8 @@ pub struct Settings {
     pub udp_limit: usize,
     /// The most requests that we hold state for; more get 503.
     pub max_transactions: usize,
+    /// Whether the application drains [`Agent::poll_dialog`].
+    pub report_dialogs: bool,
     /// The session interval that we ask for (RFC 4028).
     pub session_expires: Duration,
     /// T1, T2 and T4.
@@ -65,6 +67,7 @@ impl Settings {
             extensions: &[],
             udp_limit: 1300,
             max_transactions: 2_000_000,
+            report_dialogs: false,
             session_expires: Duration::from_secs(1800),
             timing: Timing::default(),
         }
@@ -99,6 +102,7 @@ pub struct Agent {
     /// Our INVITEs that ring, by our tag.
     early_dialogs: HashMap<Token, ClientKey>,
     timers: TimerQueue<Usage>,
+    changed_dialogs: VecDeque<(Token, Option<SavedDialog>)>,
 }
 
 /// The part that calls and subscriptions borrow while they are borrowed themselves.
@@ -151,6 +155,7 @@ impl Agent {
             dialogs: HashMap::new(),
             early_dialogs: HashMap::new(),
             timers: TimerQueue::default(),
+            changed_dialogs: VecDeque::new(),
         }
     }
 
@@ -225,6 +230,22 @@ impl Agent {
     pub fn poll_transmit(&mut self) -> Option<Transmit> {
         let response = self.core.servers.transmits.pop_front();
         response.or_else(|| self.core.clients.transmits.pop_front())
+    }
+
+    /// The next established call, by our tag, that has begun or changed or, with `None`, ended.
+    pub fn poll_dialog(&mut self) -> Option<(Token, Option<SavedDialog>)> {
+        self.changed_dialogs.pop_front()
+    }
+
+    /// Sends the BYE for a call of an earlier run.
+    pub fn end_saved_dialog(
+        &mut self,
+        now: Instant,
+        tag: Token,
+        dialog: &SavedDialog,
+        content: &Content,
+    ) {
+        self.core.send(now, None, &dialog.bye(&tag), content);
     }
 
     /// When a timer is next due.
