@@ -5,7 +5,7 @@ use muster_directory::Right;
 use muster_interconnect::{Forwarding, RemoteSession};
 use muster_session::Sessions;
 use muster_sip::{Incoming, Method, Parts, Reply, Request, StatusCode, split_params};
-use muster_system::{Context, McRequest, PartnerId, Sender, parts_of};
+use muster_system::{Context, McRequest, PartnerId, Sender, parts_of, shutting_down};
 
 use crate::{engine::Procedures, registrar, sender};
 
@@ -34,9 +34,7 @@ impl Procedures {
         incoming: Incoming,
     ) -> Result<(), Reply> {
         if self.shutting_down {
-            return Err(
-                Reply::new(StatusCode::ServiceUnavailable).warning("the server is shutting down")
-            );
+            return Err(shutting_down());
         }
         if incoming.request.method() == Method::REGISTER {
             return registrar::handle_register(self, cx, &incoming);

@@ -1,10 +1,13 @@
 //! The built-in registrar (RFC 3261 §10.3), which also takes an S-CSCF's third-party REGISTER
 //! (TS 24.229 §5.4.1.7). A binding serves both services.
 
-use std::time::{Duration, Instant};
+use std::{
+    collections::BTreeSet,
+    time::{Duration, Instant},
+};
 
 use muster_bodies::{McId, Service, Warning};
-use muster_directory::{BindError, Binding, Bound, User};
+use muster_directory::{BindError, Binding, User};
 use muster_sip::{
     Address, Incoming, Message, Reply, Request, Scheme, StatusCode, Target, Uri, delta_seconds,
 };
@@ -71,21 +74,27 @@ pub(crate) fn handle_register(
             .warning("a later REGISTER of this Call-ID has been seen"));
     }
 
+    // A client that is authorised anew, or after a restart, knows as little as a new one.
+    let is_known = |new: &Binding| {
+        let same_run = |old: &Binding| old.call_id == new.call_id && old.client_id == new.client_id;
+        let old = user.bindings().iter().find(|old| old.key == new.key);
+        old.is_some_and(|old| authorisation.services.is_empty() || same_run(old))
+    };
+    let new = bindings.iter().filter(|binding| binding.expires > cx.now && !is_known(binding));
+    let new: Vec<_> = new.map(|binding| binding.target.clone()).collect();
+
     if remove_all {
         cx.directory.unbind_all(cx.now, &id);
     }
-    let mut new = Vec::new();
-    for binding in bindings {
-        let target = binding.target.clone();
-        match bind(cx, &id, binding) {
-            Ok(Some(Bound::New)) => new.push(target),
-            Ok(_) => {}
-            Err(error) => return Err(refuse(service, Warning::TooManyAuthorisations, error)),
-        }
-    }
+    rebind(cx, &id, bindings)
+        .map_err(|error| refuse(service, Warning::TooManyAuthorisations, error))?;
     let Some(user) = cx.directory.user(&id) else { return Ok(()) };
     tracing::debug!(user = %id, call_id = request.call_id(), clients = user.bindings().len(), "registered");
-    cx.sip.respond(cx.now, incoming.key, accepted(cx.now, request, user, third_party));
+    // An S-CSCF reads the time that it was granted from Expires.
+    let granted = request.expires().filter(|_| third_party);
+    let granted = granted.map(|asked| procedures.max_expires.as_secs().min(asked.into()));
+    let reply = accepted(cx.now, request, user).with(|it| it.optional_header("Expires", granted));
+    cx.sip.respond(cx.now, incoming.key, reply);
     new.iter().for_each(|target| {
         procedures.locations.configure(cx, &id, target, &authorisation.services)
     });
@@ -116,38 +125,57 @@ fn registrant<'a>(
     })
 }
 
-/// Binds, or with no time left unbinds. A client that has moved loses its former binding.
-fn bind(cx: &mut Context<'_>, id: &McId, binding: Binding) -> Result<Option<Bound>, BindError> {
-    if binding.expires <= cx.now {
-        cx.directory.unbind(cx.now, id, &binding.key);
-        return Ok(None);
-    }
-    let existing = cx.directory.user(id).map(User::bindings).unwrap_or_default();
-    let moved = |old: &&Binding| {
-        old.client_id.is_some() && old.client_id == binding.client_id && old.key != binding.key
+/// Applies all the Contacts of a REGISTER or none.
+/// New bindings come before removals, so that a user who moves is not logged off in between.
+fn rebind(cx: &mut Context<'_>, id: &McId, mut wanted: Vec<Binding>) -> Result<(), BindError> {
+    let before = cx.directory.user(id).map(User::bindings).unwrap_or_default().to_vec();
+    let removed: Vec<_> = wanted.extract_if(.., |binding| binding.expires <= cx.now).collect();
+    let is_leaving = |old: &&Binding| {
+        !wanted.iter().any(|new| new.key == old.key)
+            && (removed.iter().any(|gone| gone.key == old.key)
+                || wanted.iter().any(|new| replaces(new, old)))
     };
-    let former = existing.iter().find(moved).map(|old| old.key.clone());
-    // A refresh may come without a body.
-    let known =
-        existing.iter().find(|old| old.key == binding.key).and_then(|old| old.client_id.clone());
-    let binding = Binding { client_id: binding.client_id.or(known), ..binding };
-    // The new binding comes first, so that the user is never logged off in between.
-    let bound = cx.directory.bind(cx.now, id, binding.clone());
-    match former {
-        Some(key) if cx.directory.unbind(cx.now, id, &key) && bound.is_err() => {
-            cx.directory.bind(cx.now, id, binding).map(Some)
+    let mut leaving: Vec<_> = before.iter().filter(is_leaving).collect();
+    let former = |binding: &Binding| before.iter().find(|old| old.key == binding.key);
+    let (mut new, refreshed): (Vec<_>, Vec<_>) =
+        wanted.into_iter().partition(|binding| former(binding).is_none());
+    let mut keys = BTreeSet::new();
+    new.retain(|binding| keys.insert(binding.key.clone()));
+
+    let afterwards = before.len() - leaving.len() + new.len();
+    for (index, binding) in new.iter().enumerate() {
+        while let Err(error) = cx.directory.bind(cx.now, id, binding.clone()) {
+            let fits = matches!(error, BindError::TooManyClients(limit) if afterwards <= limit);
+            let Some(old) = leaving.pop().filter(|_| fits) else {
+                for added in &new[..index] {
+                    cx.directory.unbind(cx.now, id, &added.key);
+                }
+                return Err(error);
+            };
+            cx.directory.unbind(cx.now, id, &old.key);
         }
-        _ => bound.map(Some),
     }
+    for mut binding in refreshed {
+        // A refresh may come without a body.
+        let known = former(&binding).and_then(|old| old.client_id.clone());
+        binding.client_id = binding.client_id.or(known);
+        cx.directory.bind(cx.now, id, binding)?;
+    }
+    for old in leaving {
+        cx.directory.unbind(cx.now, id, &old.key);
+    }
+    Ok(())
 }
 
-fn accepted(now: Instant, request: &Request, user: &User, third_party: bool) -> Reply {
+/// Whether a client has moved, or a public identity has passed to another S-CSCF.
+fn replaces(new: &Binding, old: &Binding) -> bool {
+    (old.client_id.is_some() && old.client_id == new.client_id) || old.target.uri == new.target.uri
+}
+
+fn accepted(now: Instant, request: &Request, user: &User) -> Reply {
     let reply = Reply::new(StatusCode::OK).with(|content| match request.has("Supported", "path") {
         true => content.copy_headers(request, &["Path"]),
         false => content,
-    });
-    let reply = reply.with(|content| {
-        content.optional_header("Expires", request.expires().filter(|_| third_party))
     });
     user.bindings().iter().fold(reply, |reply, binding| {
         let expires = binding.expires.saturating_duration_since(now).as_secs();

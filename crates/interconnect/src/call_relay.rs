@@ -219,6 +219,17 @@ impl CallRelay {
 
     fn end(&mut self, cx: &mut Context<'_>, key: CallKey, cause: u16, text: &str) {
         let Some(side) = self.sides.get(key) else { return };
+        // While the callee rings, the caller is told the cause in a refusal.
+        let unanswered = [(key, side.other), (side.other, key)].into_iter().find(|(callee, _)| {
+            self.sides.get(*callee).is_some_and(|callee| callee.deadline.is_some())
+        });
+        if let Some((_, caller)) = unanswered {
+            cx.sip.answer(
+                cx.now,
+                caller,
+                Reply::new(StatusCode::TemporarilyUnavailable).warning(text),
+            );
+        }
         for call in [key, side.other] {
             cx.sip.hang_up(cx.now, call, Content::default().reason(cause, text));
         }

@@ -110,7 +110,8 @@ impl Inquiries {
         entries.retain(|entry| cx.partner_of(&entry.id) == Some(partner));
         if entries.len() < listed {
             let (count, partner) = (listed - entries.len(), &cx.system.partner(partner).domain);
-            tracing::warn!(%group, partner, count, "ignored users that are not the partner's own");
+            let call_id = request.incoming.request.call_id();
+            tracing::warn!(%group, call_id, partner, count, "ignored users that are not the partner's own");
         }
         entries.sort_by(|a, b| a.id.cmp(&b.id));
         entries.dedup_by(|a, b| a.id == b.id);
@@ -144,7 +145,8 @@ impl Inquiries {
         self.timers.set((group.clone(), partner), &mut asked.deadline, Some(cx.now + wait));
         if !outcome.is_success() {
             let domain = &cx.system.partner(partner).domain;
-            tracing::warn!(%group, partner = domain, cause = %outcome, "get userlist failed");
+            let call_id = outcome.response().map(|response| response.call_id());
+            tracing::warn!(%group, call_id, partner = domain, cause = %outcome, "get userlist failed");
             if !is_passing(outcome) {
                 // §17.4.6.1: struck off. It is told to stop only if an earlier question may stand.
                 match asked.superseded {

@@ -2,6 +2,7 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet, HashMap, VecDeque},
+    sync::Arc,
     time::Instant,
 };
 
@@ -10,7 +11,7 @@ use muster_directory::Right;
 use muster_sip::{ClientKey, Method, Outcome, Reply, ServerKey, StatusCode, TimerQueue};
 use muster_system::{
     Announcement, Context, Finding, Inquiry, Listed, McRequest, News, PartnerId, Recipients, Route,
-    refuse,
+    refuse, shutting_down,
 };
 
 use crate::{Settings, content};
@@ -24,7 +25,7 @@ pub struct ShortData {
     /// Messages that wait for a partner's list. Any other is forgotten once it is sent.
     waiting: BTreeMap<GroupId, Message>,
     /// Kept to say in the log who did not get a message.
-    legs: HashMap<ClientKey, (GroupId, McId)>,
+    legs: HashMap<ClientKey, (GroupId, Arc<str>, McId)>,
     timers: TimerQueue<GroupId>,
     inquiries: VecDeque<Inquiry>,
 }
@@ -32,6 +33,7 @@ pub struct ShortData {
 #[derive(Debug)]
 struct Message {
     group: GroupId,
+    call_id: Arc<str>,
     sender: McId,
     announcement: Announcement,
     /// The request, until its first recipient is found.
@@ -98,6 +100,7 @@ impl ShortData {
         let mut message = Message {
             announcement: admitted.announce(request, &group),
             group: group.clone(),
+            call_id: request.incoming.request.call_id().into(),
             sender: sender.clone(),
             unanswered: Some(request.incoming.key),
             cause: String::new(),
@@ -140,20 +143,21 @@ impl ShortData {
         cx: &mut Context<'_>,
         Finding { group, partner, news }: Finding,
     ) {
-        let entries = match news {
-            News::List(list) => list.entries,
-            News::Unavailable => Vec::new(),
+        let list = match news {
+            News::List(list) => Some(list),
+            News::Unavailable => None,
             News::Added(_) | News::Removed(_) => return,
         };
         let Some(mut message) = self.waiting.remove(&group) else { return };
         if message.partners.remove(&partner) {
-            let new: Vec<_> =
-                entries.iter().filter(|entry| !message.listed.contains(&entry.id)).collect();
-            self.send(
-                cx,
-                &mut message,
-                new.into_iter().map(|entry| (&entry.id, entry.alias.as_ref())),
-            );
+            match list {
+                Some(mut list) => {
+                    list.entries.retain(|entry| !message.listed.contains(&entry.id));
+                    let users = list.entries.iter().map(|entry| (&entry.id, entry.alias.as_ref()));
+                    self.send(cx, &mut message, users);
+                }
+                None => message.leave_out(cx, partner),
+            }
             self.inquiries.push_back(Inquiry::Stop { group, partner: Some(partner) });
         }
         self.wait_or_finish(cx, message);
@@ -161,9 +165,9 @@ impl ShortData {
 
     /// Takes the end of a request, if it carried a message. The sender never hears of it.
     pub fn handle_outcome(&mut self, key: ClientKey, outcome: &Outcome) -> bool {
-        let Some((group, user)) = self.legs.remove(&key) else { return false };
+        let Some((group, call_id, user)) = self.legs.remove(&key) else { return false };
         if !outcome.is_success() {
-            tracing::info!(%group, %user, cause = %outcome, "not delivered");
+            tracing::info!(%group, call_id = &*call_id, %user, cause = %outcome, "not delivered");
         }
         true
     }
@@ -179,7 +183,10 @@ impl ShortData {
 
     /// Gives up on every partner.
     pub fn shut_down(&mut self, cx: &mut Context<'_>) {
-        while let Some((_, message)) = self.waiting.pop_first() {
+        while let Some((_, mut message)) = self.waiting.pop_first() {
+            if let Some(request) = message.unanswered.take() {
+                cx.sip.respond(cx.now, request, shutting_down());
+            }
             self.finish(cx, message);
         }
     }
@@ -207,10 +214,11 @@ impl ShortData {
         users: impl Iterator<Item = (&'a McId, Option<&'a Alias>)>,
     ) {
         let (group, limit) = (&message.group, cx.system.service(SERVICE).max_participants);
+        let call_id = &*message.call_id;
         for (user, alias) in users.filter(|(user, _)| **user != message.sender) {
             match Route::to(cx.system, cx.directory, SERVICE, user) {
                 Ok(_) if message.sent >= limit => {
-                    tracing::warn!(%group, %user, cause = "the group is full", "left out")
+                    tracing::warn!(%group, call_id, %user, cause = "the group is full", "left out")
                 }
                 Ok(route) => {
                     message.sent += 1;
@@ -222,11 +230,12 @@ impl ShortData {
                         |same| same,
                     ) {
                         let key = cx.sip.request(cx.now, Method::MESSAGE, &request);
-                        self.legs.insert(key, (group.clone(), user.clone()));
+                        self.legs
+                            .insert(key, (group.clone(), message.call_id.clone(), user.clone()));
                     }
                 }
                 Err(why) => {
-                    tracing::info!(%group, %user, cause = %why, "left out");
+                    tracing::info!(%group, call_id, %user, cause = %why, "left out");
                     message.cause = format!("no recipient can be reached: {user} {why}");
                 }
             }
@@ -255,11 +264,9 @@ impl ShortData {
     }
 
     fn finish(&mut self, cx: &mut Context<'_>, mut message: Message) {
-        let group = message.group;
-        for partner in message.partners {
-            let domain = &cx.system.partner(partner).domain;
-            tracing::warn!(%group, partner = domain, "no list came in time, so its users are left out");
-            message.cause.extend(["; no list came from ", domain]);
+        let group = message.group.clone();
+        for partner in std::mem::take(&mut message.partners) {
+            message.leave_out(cx, partner);
             self.inquiries
                 .push_back(Inquiry::Stop { group: group.clone(), partner: Some(partner) });
         }
@@ -276,5 +283,14 @@ impl ShortData {
         }
         self.timers.set(group.clone(), &mut message.deadline, None);
         cx.group_ids.release(&group);
+    }
+}
+
+impl Message {
+    /// Notes that a partner's users do not get the message.
+    fn leave_out(&mut self, cx: &Context<'_>, partner: PartnerId) {
+        let (call_id, partner) = (&*self.call_id, &cx.system.partner(partner).domain);
+        tracing::warn!(group = %self.group, call_id, partner, "no list came, so its users are left out");
+        self.cause.extend(["; no list came from ", partner]);
     }
 }

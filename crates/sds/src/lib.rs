@@ -13,7 +13,7 @@ pub use distribution::ShortData;
 pub struct Settings {
     /// The largest payload that may travel in a MESSAGE, in bytes.
     pub max_payload: usize,
-    /// The most messages that may be on their way at once; more get 500.
+    /// The most messages that may wait for partners' lists at once; more get 500.
     pub max_messages: usize,
 }
 

@@ -22,7 +22,7 @@ pub use partner::{Partner, PartnerId, PartnerPolicy};
 pub use priority::{Priority, ResourcePriorities};
 pub use psi::{Psis, Role};
 pub use recipients::{Listed, Recipients, Selection};
-pub use refusal::{bad_body, parts_of, refuse, warn, warning_in};
+pub use refusal::{bad_body, parts_of, refuse, shutting_down, warn, warning_in};
 pub use request::{McRequest, Sender};
 pub use route::{Requests, Route, Unroutable, answer_mode};
 pub use system::{Adhoc, ServiceSettings, System};

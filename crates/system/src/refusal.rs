@@ -18,6 +18,11 @@ pub fn warn(reply: Reply, service: Service, warning: Warning) -> Reply {
     }
 }
 
+/// The refusal of a server that is about to stop.
+pub fn shutting_down() -> Reply {
+    Reply::new(StatusCode::ServiceUnavailable).warning("the server is shutting down")
+}
+
 /// The refusal of a body of `media_type` that cannot be read.
 pub fn bad_body(service: Service, media_type: &str, error: &BodyError) -> Reply {
     let cause = format_args!("{media_type}: {error}");
