@@ -1,5 +1,13 @@
 //! Call flows through whole systems, on the fake clock. One module for each procedure.
 #![cfg(test)]
 
+mod addressing;
+mod call;
+mod captures;
+mod foreign_systems;
+mod literal;
 mod main_job;
+mod refusals;
+mod registration;
+mod robustness;
 mod steps;

@@ -5,12 +5,14 @@
 
 #![allow(clippy::panic, clippy::unwrap_used, reason = "a harness fails its test by panicking")]
 
+mod log;
 mod network;
 mod node;
 mod peer;
 mod scene;
 mod world;
 
+pub use log::logged;
 pub use network::{Fate, Packet};
 pub use peer::{Draft, Peer};
 pub use scene::{A, B, C, HARBOUR, Scene, TOWN, address_of, id};
