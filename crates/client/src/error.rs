@@ -1,7 +1,7 @@
 //! Why a client cannot do what it is asked, or read what it is sent.
 
 use muster_bodies::BodyError;
-use muster_media::SdpError;
+use muster_media::{SdpError, msrp::Failure};
 
 /// Why a client cannot do what it is asked, or read what it is sent.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -19,6 +19,12 @@ pub enum Error {
     Busy,
     #[error("the session carries no speech")]
     NoSpeech,
+    #[error("short data cannot be sent in this session")]
+    NoShortData,
+    #[error("the session has no file that waits to be received")]
+    NoFile,
+    #[error("the client runs no MSRP")]
+    NoMsrp,
     #[error("the call has no floor control")]
     NoFloor,
     #[error("the speech does not fit an RTP packet")]
@@ -31,4 +37,6 @@ pub enum Error {
     Body(#[from] BodyError),
     #[error(transparent)]
     Sdp(#[from] SdpError),
+    #[error(transparent)]
+    Msrp(#[from] Failure),
 }

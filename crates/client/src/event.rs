@@ -4,10 +4,11 @@ use std::fmt;
 
 use bytes::Bytes;
 use muster_bodies::{
-    AliasDocument, AnswerMode, ConferenceInfo, ConferenceUser, GroupId, Info,
-    LocationConfiguration, LocationReport, LocationRequest, McId, Service,
+    AliasDocument, AnswerMode, ConferenceInfo, ConferenceUser, DataMessage, GroupId, Info,
+    LocationConfiguration, LocationReport, LocationRequest, McId, Notification, Service,
+    Signalling, SignallingKind, Uuid,
 };
-use muster_media::{FloorMessage, MediaKind};
+use muster_media::{FileSelector, FloorMessage, MediaKind, Profile, msrp::Failure};
 use muster_sip::{Uri, split_params};
 
 use crate::{Error, RequestKey, SessionKey, WatchKey};
@@ -20,8 +21,24 @@ pub enum Event {
     Done { request: RequestKey, outcome: Outcome },
     /// The registration could not be refreshed. The client keeps trying.
     RefreshFailed(Outcome),
-    /// A standalone short message.
+    /// A short message, standalone or in a session.
     Message(Message),
+    /// What became of our message or file at `user`. A request may bring several.
+    Disposition {
+        user: Option<McId>,
+        group: Option<GroupId>,
+        session: Option<SessionKey>,
+        notification: Notification,
+    },
+    /// The server has all of a message or file that we sent over MSRP, or never will. This comes
+    /// once for each, however its session ends.
+    Sent { session: SessionKey, message: Uuid, result: Result<(), Failure> },
+    /// How much of a file has been sent or received. It comes at most ten times a second, and once
+    /// more when the file is whole.
+    Transferred { session: SessionKey, bytes: u64, total: Option<u64> },
+    /// A file is whole, with this size and the hash that was offered, or never will be. This comes
+    /// once for each [`Client::receive_file`](crate::Client::receive_file).
+    FileReceived { session: SessionKey, result: Result<u64, Failure> },
     /// An ad hoc emergency alert begins for this user or, if not `active`, ends.
     Alert {
         service: Service,
@@ -51,7 +68,7 @@ pub enum Event {
     /// The server sent new info inside the session.
     Updated { session: SessionKey, info: Box<Info> },
     /// A session or invitation ended without our asking, with the text of its Reason header or
-    /// else what the client saw go wrong.
+    /// else what the client saw go wrong. The client itself ends a session whose transfer is over.
     Ended { session: SessionKey, reason: Option<String> },
     /// A floor control message. A grant inside the SDP answer is a Floor Granted without fields.
     Floor { session: SessionKey, message: FloorMessage },
@@ -117,23 +134,60 @@ pub struct Invitation {
     pub signalling: Option<Bytes>,
 }
 
-/// A standalone short message.
+/// A short message.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Message {
     /// Who sent it.
     pub sender: Option<McId>,
     /// The group that it went to.
     pub group: Option<GroupId>,
-    /// Its first payload that is text in the clear.
+    /// The session that it came in, if it is not standalone.
+    pub session: Option<SessionKey>,
+    /// Those of its payloads that are text in the clear, joined.
     pub text: Option<String>,
     /// The signalling part, octet for octet.
     pub signalling: Bytes,
-    /// The payload part, octet for octet; a notification has none.
+    /// The payload part, octet for octet.
     pub payload: Option<Bytes>,
-    /// The info body.
+    /// The info body. In a session it has only the group.
     pub info: Box<Info>,
     /// The Resource-Priority header.
     pub resource_priority: Option<String>,
+}
+
+impl Group {
+    /// The file that the server offers in this session.
+    pub fn file(&self) -> Option<FileSelector> {
+        let (profile, _) = Profile::from_offer(self.kind, &self.sdp, &Default::default()).ok()?;
+        profile.file().cloned()
+    }
+}
+
+impl Invitation {
+    /// Whether it is for a file that is to be taken without asking the user.
+    pub fn is_mandatory_download(&self) -> bool {
+        let kind = self.read_signalling().map(|signalling| signalling.kind);
+        matches!(kind, Some(SignallingKind::Fd { mandatory_download: true, .. }))
+    }
+
+    /// The signalling of its file, if that is in the clear.
+    pub fn read_signalling(&self) -> Option<Signalling> {
+        read_signalling(self.signalling.as_ref()?)
+    }
+}
+
+impl Message {
+    /// Its IDs, its time and the notifications that it asks for, if they are in the clear.
+    pub fn read_signalling(&self) -> Option<Signalling> {
+        read_signalling(&self.signalling)
+    }
+}
+
+fn read_signalling(part: &Bytes) -> Option<Signalling> {
+    match DataMessage::parse(part) {
+        Ok(DataMessage::Signalling(signalling)) => Some(signalling),
+        _ => None,
+    }
 }
 
 impl Outcome {

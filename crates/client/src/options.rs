@@ -1,8 +1,10 @@
 //! What a user asks for when forming a group.
 
 use bytes::Bytes;
-use muster_bodies::{Alias, GroupId, Info, McId, ResourceList, Service, media_type};
-use muster_media::{MediaKind, client::Codec};
+use muster_bodies::{
+    Alias, DispositionRequest, GroupId, Info, McId, ResourceList, Service, Uuid, media_type,
+};
+use muster_media::{FileSelector, client::Codec};
 
 /// What a new session is for.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -11,7 +13,8 @@ pub enum SessionKind {
     Call,
     /// An MCData short data session.
     Sds,
-    /// An MCData file distribution.
+    /// An MCData file distribution, of which only the signalling is done.
+    /// [`Client::send_file`](crate::Client::send_file) sends the file too.
     File(File),
 }
 
@@ -39,7 +42,7 @@ pub enum Addressees {
     AlertGroup(GroupId),
 }
 
-/// What else a request to form a group may say.
+/// What else a request to form a group, or a message, may say.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Options {
     /// The ID proposed for the group.
@@ -67,15 +70,21 @@ pub struct Options {
     pub implicit_floor_request: bool,
     /// The codec of a call, if not AMR-WB.
     pub codec: Option<Codec>,
+    /// The notifications that the recipients of a message are to send.
+    pub disposition: Option<DispositionRequest>,
+    /// The receivers of a file are to report when they have it.
+    pub completion_report: bool,
+    /// The receivers of a file are to take it without asking their users.
+    pub mandatory_download: bool,
+    /// The Message ID of a message or file, by which notifications name it, if not a random one.
+    /// [`Client::new_message_id`](crate::Client::new_message_id) makes one.
+    pub message_id: Option<Uuid>,
 }
 
-impl SessionKind {
-    pub(crate) fn media(&self) -> MediaKind {
-        match self {
-            Self::Call => MediaKind::Voice,
-            Self::Sds => MediaKind::Sds,
-            Self::File(_) => MediaKind::File,
-        }
+impl From<&File> for FileSelector {
+    fn from(File { name, media_type, size }: &File) -> Self {
+        let (name, media_type) = (Some(name.clone()), Some(media_type.clone()));
+        Self { name, media_type, size: Some(*size), sha1: None }
     }
 }
 

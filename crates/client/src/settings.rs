@@ -32,6 +32,11 @@ pub struct Settings {
     pub floor_queueing: bool,
     /// The highest floor priority that the client asks to be allowed.
     pub max_floor_priority: u8,
+    /// Whether the notifications that a sender asks for are sent. Without this, only
+    /// [`Client::notify`](crate::Client::notify) sends any.
+    pub sends_dispositions: bool,
+    /// Whether an invitee who has the choice lets the server open the MSRP connection.
+    pub msrp_passive: bool,
 }
 
 impl Settings {
@@ -50,11 +55,15 @@ impl Settings {
             answering: Answering::Automatic,
             floor_queueing: true,
             max_floor_priority: 99,
+            sends_dispositions: true,
+            msrp_passive: false,
         }
     }
 }
 
 /// What becomes of an invitation. One that is left open can still be accepted or declined.
+///
+/// A file whose download is mandatory never rings: it is accepted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Answering {
     /// It is accepted, unless it has `Answer-Mode: Manual`; then it rings.

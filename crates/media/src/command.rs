@@ -4,7 +4,7 @@ use std::{io, net::IpAddr, time::Duration};
 
 use muster_bodies::{Alias, McId};
 
-use crate::{LegKey, Local, Profile, Remote};
+use crate::{LegKey, Local, Profile, Remote, msrp::Failure};
 
 /// Names a group. Session control chooses it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -27,8 +27,19 @@ pub enum Command {
         profile: Profile,
         /// What kind of call it is.
         mode: Mode,
-        /// T4: how long the floor may be idle before [`Event::Inactive`]. `None` is for ever.
+        /// T4: how long the floor may be idle, or no data flow, before [`Event::Inactive`]. `None`
+        /// is for ever.
         hang_time: Option<Duration>,
+    },
+    /// Announces a leg of a data group that has been sent our offer. It may connect from now on, and
+    /// what is said in the session is kept for it, until its `Join` or `Leave`.
+    Invite {
+        /// The group.
+        group: GroupKey,
+        /// The new leg.
+        leg: LegId,
+        /// The key that the offer was written with.
+        key: LegKey,
     },
     /// Adds a leg whose offer and answer are complete.
     Join {
@@ -59,18 +70,43 @@ pub enum Command {
         /// The new mode.
         mode: Mode,
     },
-    /// Removes a leg.
+    /// Removes a leg. What it has sent in a data group still reaches the others.
     Leave {
         /// The group.
         group: GroupKey,
         /// The leg.
         leg: LegId,
     },
+    /// Says that a data group is to end once everyone has what was sent.
+    ///
+    /// A two-way session takes no more messages and answers with [`Event::Drained`]. A one-way
+    /// session goes on as before, since each of its legs ends with an event of its own. A plane
+    /// that runs no MSRP holds nothing, and answers `Drained` at once for both.
+    Drain {
+        /// The group.
+        group: GroupKey,
+    },
     /// Forgets a group with all its legs, and frees its ports.
     Close {
         /// The group.
         group: GroupKey,
     },
+}
+
+impl Command {
+    /// The group that it is for.
+    pub fn group(&self) -> GroupKey {
+        match self {
+            Self::Open { group, .. }
+            | Self::Invite { group, .. }
+            | Self::Join { group, .. }
+            | Self::Update { group, .. }
+            | Self::SetMode { group, .. }
+            | Self::Leave { group, .. }
+            | Self::Drain { group }
+            | Self::Close { group } => *group,
+        }
+    }
 }
 
 /// News from the media plane.
@@ -90,14 +126,47 @@ pub enum Event {
         /// Why not.
         reason: Refusal,
     },
-    /// The floor has been idle for the hang time, counted from the initiator's joining at the
-    /// earliest. The group goes on, and this comes again after each further hang time.
+    /// The floor has been idle, or no data has flowed, for the hang time, counted from the
+    /// initiator's joining at the earliest. The group goes on, and this comes again after each
+    /// further hang time.
     Inactive {
         /// The group.
         group: GroupKey,
     },
     /// The initiator of a broadcast has finished, and all that was said has been sent.
     BroadcastEnded {
+        /// The group.
+        group: GroupKey,
+    },
+    /// A receiver in a one-way session has confirmed all of the file or message.
+    Delivered {
+        /// The group.
+        group: GroupKey,
+        /// The leg.
+        leg: LegId,
+        /// Who is on it.
+        user: McId,
+    },
+    /// A leg of a data group gets nothing more, and has been removed.
+    LegFailed {
+        /// The group.
+        group: GroupKey,
+        /// The leg.
+        leg: LegId,
+        /// Who was on it.
+        user: McId,
+        /// What went wrong.
+        cause: Failure,
+    },
+    /// The file or message of a one-way session will never be whole, so nobody gets it.
+    Broken {
+        /// The group.
+        group: GroupKey,
+        /// What went wrong.
+        cause: Failure,
+    },
+    /// After [`Command::Drain`], nothing waits for any leg that has joined.
+    Drained {
         /// The group.
         group: GroupKey,
     },
@@ -110,7 +179,11 @@ impl Event {
             Self::Opened { group, .. }
             | Self::Refused { group, .. }
             | Self::Inactive { group }
-            | Self::BroadcastEnded { group } => *group,
+            | Self::BroadcastEnded { group }
+            | Self::Delivered { group, .. }
+            | Self::LegFailed { group, .. }
+            | Self::Broken { group, .. }
+            | Self::Drained { group } => *group,
         }
     }
 }
@@ -124,6 +197,20 @@ pub enum Refusal {
     /// The operating system gave no socket, as when file descriptors run out.
     #[error("a media socket cannot be opened: {0}")]
     Socket(io::ErrorKind),
+    /// The file is over the limit.
+    #[error("the file has {size} bytes and the limit is {limit}")]
+    FileTooLarge {
+        /// Its declared size.
+        size: u64,
+        /// The largest that is allowed.
+        limit: u64,
+    },
+    /// The spool has no room for the file, or cannot be written.
+    #[error("{}", Failure::Storage(*.0))]
+    Spool(io::ErrorKind),
+    /// The data plane is far behind with its orders, as when its disk hangs.
+    #[error("the data plane is overloaded")]
+    Overloaded,
 }
 
 /// What kind of call a group is in.

@@ -1,6 +1,9 @@
 //! What an operator can set about media.
 
-use std::time::{Duration, Instant};
+use std::{
+    path::PathBuf,
+    time::{Duration, Instant},
+};
 
 /// How media is negotiated and relayed.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -13,6 +16,8 @@ pub struct Settings {
     pub speech_buffer: usize,
     /// Whether a leg's address may be learnt from its first packets.
     pub nat_learning: bool,
+    /// SDS sessions and file distribution.
+    pub data: DataSettings,
 }
 
 impl Default for Settings {
@@ -23,6 +28,42 @@ impl Default for Settings {
             // A whole burst of PCMU, the largest of the default codecs.
             speech_buffer: 320 * 1024,
             nat_learning: true,
+            data: DataSettings::default(),
+        }
+    }
+}
+
+/// The limits of SDS sessions and file distribution. Sizes are in bytes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct DataSettings {
+    /// The largest payload of short data on the media plane.
+    pub max_message_size: u64,
+    /// The largest file.
+    pub max_file_size: u64,
+    /// How much short data may wait for one leg.
+    pub backlog: u64,
+    /// How much short data all groups together may hold.
+    pub memory: u64,
+    /// How long a connection, a response or a sender's next byte may take.
+    pub timeout: Duration,
+    /// Where files are kept on their way through, if not in the system's temporary folder.
+    pub spool_folder: Option<PathBuf>,
+    /// How much all files there may take together.
+    pub spool_limit: u64,
+}
+
+impl Default for DataSettings {
+    fn default() -> Self {
+        const MIB: u64 = 1024 * 1024;
+        Self {
+            max_message_size: 4 * MIB,
+            max_file_size: 4096 * MIB,
+            backlog: 16 * MIB,
+            memory: 256 * MIB,
+            // RFC 4975 §7.1.1.
+            timeout: Duration::from_secs(30),
+            spool_folder: None,
+            spool_limit: 16 * 1024 * MIB,
         }
     }
 }

@@ -3,4 +3,5 @@
 //! This crate is part of the inside of the `muster` binary and has no stable interface.
 
 pub mod media;
+pub mod msrp;
 pub mod sip;

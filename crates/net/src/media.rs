@@ -1,12 +1,16 @@
-//! The media thread: a [`Plane`] with real sockets and a clock.
+//! The media threads: one runs the [`Plane`] and with it voice, the other the [`DataPlane`].
+//!
+//! They share only channels, so no disk or transfer delays a floor grant.
 
+mod data;
 mod driver;
 mod send;
 mod sockets;
 
 use std::{
     io,
-    net::{IpAddr, UdpSocket},
+    net::{IpAddr, SocketAddr, TcpListener, UdpSocket},
+    path::PathBuf,
     sync::{
         Arc,
         atomic::{AtomicUsize, Ordering},
@@ -14,23 +18,29 @@ use std::{
     thread,
 };
 
-use muster_media::{Addresses, Command, Event, Plane, Settings};
+use muster_media::{Addresses, Command, DataPlane, Event, Local, Plane, Settings};
+use muster_sip::Tokens;
 use tokio::{runtime, sync::mpsc, task::LocalSet};
+
+use crate::msrp::{self, Spool, Streams};
 
 /// Room for every leg of several large groups to join at the same moment.
 const COMMAND_QUEUE: usize = 16 * 1024;
+const DATA_COMMAND_QUEUE: usize = 1024;
 const EVENT_QUEUE: usize = 1024;
 
-/// The ways to a running media thread.
+/// The ways to the running media threads.
 #[derive(Debug)]
 pub struct Media {
-    /// The thread ends when the last sender is dropped. It takes commands even while nobody
+    /// The threads end when the last sender is dropped. They take commands even while nobody
     /// reads `events`.
     pub commands: mpsc::Sender<Command>,
-    /// Closes once the thread has closed every socket.
+    /// Closes once the threads have closed every socket.
     pub events: mpsc::Receiver<Event>,
     /// How many groups are open.
     pub groups: GroupCount,
+    /// The TCP port that takes MSRP.
+    pub msrp_port: u16,
 }
 
 /// The number of open groups, readable from any thread.
@@ -48,7 +58,7 @@ impl GroupCount {
     }
 }
 
-/// Why the media thread did not start.
+/// Why the media threads did not start.
 #[derive(Debug, thiserror::Error)]
 pub enum StartError {
     /// The address is not one of this machine's.
@@ -67,12 +77,18 @@ pub enum StartError {
     /// Not even one call would fit.
     #[error("the media port range {0}-{1} needs an even port and the two after it")]
     Ports(u16, u16),
-    /// The operating system gave no thread or no event queue.
+    /// The MSRP port cannot be had.
+    #[error("cannot listen for MSRP on {0}: {1}")]
+    Msrp(SocketAddr, #[source] io::Error),
+    /// No file can be made in the folder that was chosen for the spool.
+    #[error("cannot keep files in the spool folder {}: {}", .0.display(), .1)]
+    Spool(PathBuf, #[source] io::Error),
+    /// The operating system gave no thread, event queue or random numbers.
     #[error("cannot start the media thread: {0}")]
     Thread(#[source] io::Error),
 }
 
-/// Starts the media thread. It binds ports as groups open, and skips those in use.
+/// Starts the media threads. UDP ports are bound as groups open, and those in use are skipped.
 pub fn start(addresses: &Addresses, settings: Settings) -> Result<Media, StartError> {
     let Addresses { bind, advertised, ref ports, .. } = *addresses;
     if !addresses.can_advertise() {
@@ -83,22 +99,67 @@ pub fn start(addresses: &Addresses, settings: Settings) -> Result<Media, StartEr
     }
     UdpSocket::bind((bind, 0)).map_err(|source| StartError::Bind { address: bind, source })?;
 
-    let plane = Plane::new(addresses, settings);
+    let listener = listen_for_msrp(addresses)?;
+    let msrp_port = listener.local_addr().map_err(StartError::Thread)?.port();
+    let mut seed = [0; 32];
+    getrandom::fill(&mut seed).map_err(|error| StartError::Thread(error.into()))?;
+    let spool = Spool::new(settings.data.spool_folder.clone(), settings.data.spool_limit);
+    if let Some(folder) = &settings.data.spool_folder {
+        spool.check().map_err(|error| StartError::Spool(folder.clone(), error))?;
+    }
+    let data = DataPlane::new(
+        Local { address: advertised, port: msrp_port },
+        settings.data.clone(),
+        Box::new(spool),
+        Tokens::from_seed(seed),
+    );
+    let plane = Plane::new(addresses, settings).with_data_plane();
+
     let (commands, command_receiver) = mpsc::channel(COMMAND_QUEUE);
+    let (data_commands, data_receiver) = mpsc::channel(DATA_COMMAND_QUEUE);
     let (event_sender, events) = mpsc::channel(EVENT_QUEUE);
     let groups = GroupCount::default();
     let count = groups.clone();
+    spawn("media-data", event_sender.clone(), move |events| {
+        Ok(data::run(data, Streams::new(listener)?, data_receiver, events))
+    })?;
+    spawn("media", event_sender, move |events| {
+        Ok(driver::run(plane, bind, command_receiver, data_commands, events, count))
+    })?;
+    Ok(Media { commands, events, groups, msrp_port })
+}
+
+fn listen_for_msrp(addresses: &Addresses) -> Result<TcpListener, StartError> {
+    let wanted = SocketAddr::new(addresses.bind, addresses.msrp_port);
+    match msrp::listen(wanted) {
+        Err(error) if error.kind() == io::ErrorKind::AddrInUse && !addresses.msrp_port_is_fixed => {
+            tracing::info!(%wanted, "the MSRP port is taken, so a free one is used");
+            msrp::listen(SocketAddr::new(addresses.bind, 0))
+        }
+        result => result,
+    }
+    .map_err(|error| StartError::Msrp(wanted, error))
+}
+
+/// Runs what `prepare` makes on a thread with a runtime of its own. `events` stays open until all
+/// of that is gone.
+fn spawn<F: Future<Output = ()>>(
+    name: &str,
+    events: mpsc::Sender<Event>,
+    prepare: impl FnOnce(mpsc::Sender<Event>) -> io::Result<F> + Send + 'static,
+) -> Result<(), StartError> {
     let (ready, started) = std::sync::mpsc::sync_channel(1);
     // The runtime is made on its own thread, since the caller's may not drop one.
-    let run = move || match runtime::Builder::new_current_thread().enable_all().build() {
-        Ok(runtime) => {
-            let _ = ready.send(Ok(()));
-            let run = driver::run(plane, bind, command_receiver, &event_sender, count);
-            LocalSet::new().block_on(&runtime, run);
+    let run = move || {
+        let runtime = runtime::Builder::new_current_thread().enable_all().build();
+        match runtime.and_then(|it| Ok((it.block_on(async { prepare(events.clone()) })?, it))) {
+            Ok((task, runtime)) => {
+                let _ = ready.send(Ok(()));
+                LocalSet::new().block_on(&runtime, task);
+            }
+            Err(error) => _ = ready.send(Err(error)),
         }
-        Err(error) => _ = ready.send(Err(error)),
     };
-    thread::Builder::new().name("media".into()).spawn(run).map_err(StartError::Thread)?;
-    started.recv().map_err(io::Error::other).flatten().map_err(StartError::Thread)?;
-    Ok(Media { commands, events, groups })
+    thread::Builder::new().name(name.into()).spawn(run).map_err(StartError::Thread)?;
+    started.recv().map_err(io::Error::other).flatten().map_err(StartError::Thread)
 }

@@ -3,17 +3,16 @@
 use std::time::Instant;
 
 use muster_bodies::{AnswerMode, Kind, Service, Warning, media_type};
-use muster_media::MediaKind;
+use muster_media::{MediaKind, msrp::Failure};
 use muster_sip::{Incoming, Reply, Request, split_params};
 
 use super::{
-    Client, info_of, resource_priority, service_of,
+    Client,
+    file::wants_report,
+    info_of, resource_priority, service_of,
     session::{Session, State, group_of, names, service},
 };
-use crate::{
-    Answering, Error, Event, Invitation, Outcome, SessionKey,
-    media::{Voice, msrp_answer},
-};
+use crate::{Answering, Error, Event, Invitation, Outcome, SessionKey, media::Voice};
 
 /// With this many sessions, further invitations get 486.
 const MAX_SESSIONS: usize = 4096;
@@ -26,6 +25,7 @@ impl Client {
         let (group, info) = (invitation.group.clone(), invitation.info.clone());
         session.state = State::Joined(group.id.clone());
         let reply = Reply::new(200).with(|content| content.sdp(&session.sdp));
+        self.start_data(now, key, &group.sdp)?;
         self.agent.answer(now, key, reply);
         let outcome = Outcome { status: 200, warnings: Vec::new(), info };
         self.events.push_back(Event::Joined { session: key, group, outcome });
@@ -41,6 +41,7 @@ impl Client {
         let (code, text) = declined.code(service).zip(declined.text(service)).unwrap_or_default();
         let reply = Reply::new(declined.status()).warning(format_args!("{code} {text}"));
         self.agent.answer(now, key, reply);
+        self.close_data(now, key, &Failure::Ended);
         self.sessions.remove(&key);
         Ok(())
     }
@@ -59,17 +60,24 @@ impl Client {
         let (ports, tokens) = (self.ports.media, self.agent.tokens());
         let mut voice =
             (kind == MediaKind::Voice).then(|| Voice::new(&self.settings, ports, tokens));
-        let sdp = match &mut voice {
-            Some(voice) => voice.answer(offer)?,
-            None => msrp_answer(kind, offer, ports.address, tokens)?,
+        let (sdp, data) = match &mut voice {
+            Some(voice) => (voice.answer(offer)?, None),
+            None => {
+                let (sdp, mut data) = self.answer_data(kind, offer)?;
+                data.wants_report = wants_report(&invitation);
+                (sdp, Some(data))
+            }
         };
+        let is_mandatory = invitation.is_mandatory_download();
         let is_manual = invitation.answer_mode == Some(AnswerMode::Manual);
         let key = self.agent.take_call(now, incoming, self.contact(names(kind).0));
         let state = State::Invited(Box::new(invitation.clone()));
-        self.sessions.insert(key, Session { kind, state, sdp, voice });
+        self.sessions.insert(key, Session { kind, state, sdp, voice, data });
+        self.open_data(key);
         self.events.push_back(Event::Invited { session: key, invitation });
         match self.settings.answering {
             Answering::Automatic if !is_manual => self.accept(now, key)?,
+            Answering::Automatic | Answering::Ring if is_mandatory => self.accept(now, key)?,
             Answering::Automatic | Answering::Ring => self.agent.answer(now, key, Reply::new(180)),
             Answering::Decline => self.decline(now, key)?,
             Answering::Ignore => {}

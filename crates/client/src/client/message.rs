@@ -4,17 +4,30 @@ use std::time::Instant;
 
 use bytes::Bytes;
 use muster_bodies::{
-    DataMessage, DataPayload, GroupId, Icsi, Info, Kind, LocationInfo, LocationReport,
-    LocationRequest, McId, Service, SignallingKind,
+    ContentType, DataMessage, DataPayload, GroupId, Icsi, Info, Kind, LocationInfo, LocationReport,
+    LocationRequest, McId, Payload, Service, SignallingKind, Uuid,
     media_type::{MCDATA_PAYLOAD, MCDATA_SIGNALLING},
 };
 use muster_sip::{Content, Incoming, Method, Reply};
 
 use super::{Client, content, info_of, resource_priority, service_of};
-use crate::{Addressees, Error, Event, Message, Options, RequestKey};
+use crate::{Addressees, Error, Event, Message, Options, RequestKey, SessionKey};
+
+/// The most octets of one payload.
+const MAX_PAYLOAD: usize = 65_534;
+
+/// What came with short data.
+#[derive(Debug)]
+pub(super) struct Arrival {
+    pub(super) session: Option<SessionKey>,
+    pub(super) info: Box<Info>,
+    pub(super) resource_priority: Option<String>,
+}
 
 impl Client {
     /// Sends a text as a standalone short message. Fails if it exceeds a payload's size.
+    ///
+    /// The notifications that `options` ask for come as [`Event::Disposition`].
     pub fn send_message(
         &mut self,
         now: Instant,
@@ -23,7 +36,7 @@ impl Client {
         text: &str,
     ) -> Result<RequestKey, Error> {
         let payload = DataPayload::text(text).write()?;
-        let signalling = self.signalling(now, SignallingKind::Sds { disposition: None })?;
+        let (_, signalling) = self.sds_signalling(now, options)?;
         Ok(self.send_data(now, to, options, signalling, payload))
     }
 
@@ -105,17 +118,10 @@ impl Client {
         let location = location.map(|body| LocationInfo::parse(service, body)).transpose()?;
         let (sender, group) = (info.calling_user_id.clone(), info.calling_group_id.clone());
 
-        if let Some(signalling) = parts.get(MCDATA_SIGNALLING) {
-            let payload = parts.get(MCDATA_PAYLOAD);
-            self.events.push_back(Event::Message(Message {
-                sender,
-                group,
-                text: payload.and_then(text_of),
-                signalling: signalling.clone(),
-                payload: payload.cloned(),
-                info,
-                resource_priority: resource_priority(&incoming.request),
-            }));
+        let mut short_data = None;
+        if parts.get(MCDATA_SIGNALLING).is_some() {
+            let resource_priority = resource_priority(&incoming.request);
+            short_data = Some(Arrival { session: None, info, resource_priority });
         } else if info.adhoc_alert_received {
             self.events.push_back(Event::AlertReceipt { service, group, info });
         } else if let Some(active) = info.adhoc_alert {
@@ -124,8 +130,60 @@ impl Client {
             return Err(Error::Missing("data, alert or location"));
         }
         self.agent.respond(now, incoming.key, Reply::new(200));
+        if let Some(arrival) = short_data {
+            // Aggregated notifications are one part each.
+            for part in parts.iter().filter(|part| part.is(MCDATA_SIGNALLING)) {
+                let payload = parts.get(MCDATA_PAYLOAD).cloned();
+                self.handle_short_data(now, &arrival, part.body.clone(), payload);
+            }
+        }
         self.handle_location(now, service, location.unwrap_or_default());
         Ok(())
+    }
+
+    /// Takes a message or a notification from either plane.
+    pub(super) fn handle_short_data(
+        &mut self,
+        now: Instant,
+        Arrival { session, info, resource_priority }: &Arrival,
+        signalling: Bytes,
+        payload: Option<Bytes>,
+    ) {
+        let (session, group) = (*session, info.calling_group_id.clone());
+        let caller = info.calling_user_id.clone();
+        let named = match DataMessage::parse(&signalling) {
+            Ok(DataMessage::Notification(notification)) => {
+                let user = notification.sender.clone().or(caller);
+                return self.events.push_back(Event::Disposition {
+                    user,
+                    group,
+                    session,
+                    notification,
+                });
+            }
+            Ok(DataMessage::Signalling(signalling)) => signalling.sender,
+            _ => None,
+        };
+        let message = Message {
+            sender: caller.or(named),
+            group,
+            session,
+            text: payload.as_ref().and_then(text_of),
+            signalling,
+            payload,
+            info: info.clone(),
+            resource_priority: resource_priority.clone(),
+        };
+        self.note_delivery(now, &message);
+        self.events.push_back(Event::Message(message));
+    }
+
+    pub(super) fn sds_signalling(
+        &mut self,
+        now: Instant,
+        options: &Options,
+    ) -> Result<(Uuid, Bytes), Error> {
+        self.signalling(now, SignallingKind::Sds { disposition: options.disposition }, options)
     }
 
     fn handle_location(&mut self, now: Instant, service: Service, location: LocationInfo) {
@@ -154,9 +212,19 @@ fn location_content(service: Service, location: &LocationInfo) -> Content {
     content(service.icsi(), [(service.location_type(), location.write(service))])
 }
 
-fn text_of(payload: &Bytes) -> Option<String> {
-    match DataMessage::parse(payload) {
-        Ok(DataMessage::Payload(payload)) => payload.as_text().map(String::from),
-        _ => None,
+/// A text in as many payloads as it takes, each of them whole characters.
+pub(super) fn text_payload(mut text: &str) -> Result<Bytes, Error> {
+    let mut payloads = Vec::new();
+    while payloads.is_empty() || !text.is_empty() {
+        let (piece, rest) = text.split_at(text.floor_char_boundary(MAX_PAYLOAD));
+        payloads.push(Payload { content_type: ContentType::Text, data: piece.to_owned().into() });
+        text = rest;
     }
+    Ok(DataPayload::new(payloads).write()?)
+}
+
+fn text_of(payload: &Bytes) -> Option<String> {
+    let Ok(DataMessage::Payload(payload)) = DataMessage::parse(payload) else { return None };
+    payload.as_text()?;
+    Some(payload.payloads().iter().filter_map(Payload::as_text).collect())
 }

@@ -1,5 +1,8 @@
 //! The user agent without I/O.
 
+mod data;
+mod disposition;
+mod file;
 mod invitation;
 mod message;
 mod modify;
@@ -15,15 +18,18 @@ use std::{
 
 use bytes::Bytes;
 use muster_bodies::{Icsi, Info, LocationReport, Service, Signalling, SignallingKind, Uuid};
+use muster_media::msrp::Endpoint;
 use muster_sip::{
     Agent, Common, Contact, Content, Flow, Incoming, Listener, Malformed, Method, Outgoing, Parts,
     Reply, Response, Target, Tokens, Transmit, Transport, Uri,
 };
 
 use crate::{
-    Answering, Datagram, Error, Event, Outcome, Ports, RequestKey, SessionKey, Settings, Warning,
-    WatchKey,
+    Answering, Datagram, Error, Event, Options, Outcome, Ports, RequestKey, SessionKey, Settings,
+    Warning, WatchKey,
 };
+use disposition::Origin;
+pub use file::sha1_of;
 use registration::Registration;
 use session::Session;
 use watch::Watch;
@@ -56,6 +62,10 @@ pub struct Client {
     /// Media that may have overtaken the answer to our INVITE.
     early: Vec<Datagram>,
     datagrams: VecDeque<Datagram>,
+    msrp: Option<Endpoint<SessionKey>>,
+    msrp_port: Option<u16>,
+    /// The messages whose delivery is reported at this time, unless they are shown first.
+    unshown: VecDeque<(Instant, Origin)>,
     events: VecDeque<Event>,
 }
 
@@ -95,6 +105,9 @@ impl Client {
             watches: HashMap::new(),
             early: Vec::new(),
             datagrams: VecDeque::new(),
+            msrp: None,
+            msrp_port: None,
+            unshown: VecDeque::new(),
             events: VecDeque::new(),
         })
     }
@@ -119,7 +132,11 @@ impl Client {
     /// Runs the timers that are due.
     pub fn handle_timeout(&mut self, now: Instant) {
         self.agent.handle_timeout(now);
+        if let Some(msrp) = &mut self.msrp {
+            msrp.handle_timeout(now);
+        }
         self.dispatch(now);
+        self.report_unshown(now);
         self.refresh_registration(now);
     }
 
@@ -142,7 +159,9 @@ impl Client {
     /// When a timer is next due.
     pub fn next_deadline(&self) -> Option<Instant> {
         let refresh = self.registration.as_ref().and_then(Registration::deadline);
-        refresh.into_iter().chain(self.agent.next_deadline()).min()
+        let msrp = self.msrp.as_ref().and_then(Endpoint::next_deadline);
+        let unshown = self.unshown.front().map(|(due, _)| *due);
+        [refresh, msrp, unshown, self.agent.next_deadline()].into_iter().flatten().min()
     }
 
     /// Who the client is and how it behaves.
@@ -162,10 +181,18 @@ impl Client {
 
     /// Whether every session is over and every request has had its final response.
     pub fn is_quiet(&self) -> bool {
-        self.agent.is_quiet()
+        self.agent.is_quiet() && self.unshown.is_empty()
+    }
+
+    /// A random ID for [`Options::message_id`].
+    pub fn new_message_id(&mut self) -> Uuid {
+        uuid(self.agent.tokens())
     }
 
     fn dispatch(&mut self, now: Instant) {
+        while let Some((key, notice)) = self.msrp.as_mut().and_then(|msrp| msrp.poll_notice(now)) {
+            self.handle_notice(now, key, notice);
+        }
         while let Some(event) = self.agent.poll_event(now) {
             match event {
                 muster_sip::Event::Request(incoming) => self.handle_request(now, &incoming),
@@ -267,14 +294,24 @@ impl Client {
         (service.info_type(), info.write(service))
     }
 
-    /// The signalling of a message or file that starts a conversation.
-    fn signalling(&mut self, now: Instant, kind: SignallingKind) -> Result<Bytes, Error> {
-        let time = self.epoch.1 + now.saturating_duration_since(self.epoch.0);
-        let seconds = time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs();
-        let tokens = self.agent.tokens();
-        let mut signalling = Signalling::new(kind, seconds, uuid(tokens), uuid(tokens));
+    /// The Message ID and the signalling of a message or file that starts a conversation.
+    fn signalling(
+        &mut self,
+        now: Instant,
+        kind: SignallingKind,
+        options: &Options,
+    ) -> Result<(Uuid, Bytes), Error> {
+        let conversation = uuid(self.agent.tokens());
+        let id = options.message_id.unwrap_or_else(|| self.new_message_id());
+        let mut signalling = Signalling::new(kind, self.seconds(now), conversation, id);
         signalling.sender = Some(self.settings.user.clone());
-        Ok(signalling.write()?)
+        Ok((id, signalling.write()?))
+    }
+
+    /// The date, in seconds since 1970.
+    fn seconds(&self, now: Instant) -> u64 {
+        let time = self.epoch.1 + now.saturating_duration_since(self.epoch.0);
+        time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs()
     }
 }
 

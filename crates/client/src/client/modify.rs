@@ -79,6 +79,7 @@ impl Client {
 
     pub(super) fn handle_modified(
         &mut self,
+        now: Instant,
         key: SessionKey,
         outcome: &Outcome,
     ) -> Result<(), Error> {
@@ -90,25 +91,35 @@ impl Client {
         let answer = outcome.response().filter(|_| outcome.is_success()).and_then(|ok| ok.sdp());
         let outcome = self.outcome(service, outcome);
         self.events.push_back(Event::Modified { session: key, outcome });
-        answer.map_or(Ok(()), |sdp| self.handle_description(key, &sdp))
+        answer.map_or(Ok(()), |sdp| self.handle_description(now, key, &sdp))
     }
 
-    pub(super) fn handle_description(&mut self, key: SessionKey, sdp: &[u8]) -> Result<(), Error> {
+    pub(super) fn handle_description(
+        &mut self,
+        now: Instant,
+        key: SessionKey,
+        sdp: &[u8],
+    ) -> Result<(), Error> {
         if let Some(voice) = &mut self.session(key)?.voice {
             voice.handle_description(sdp)?;
         }
-        Ok(())
+        Ok(self.start_data(now, key, sdp)?)
     }
 
     pub(super) fn handle_offer(&mut self, now: Instant, key: SessionKey, request: &Request) {
-        let reply = match self.answer_offer(key, request) {
+        let reply = match self.answer_offer(now, key, request) {
             Ok(sdp) => Reply::new(200).with(|_| body(sdp.map(|sdp| (SDP, sdp)))),
             Err(error) => self.refusal(error),
         };
         self.agent.answer(now, key, reply);
     }
 
-    fn answer_offer(&mut self, key: SessionKey, request: &Request) -> Result<Option<Bytes>, Error> {
+    fn answer_offer(
+        &mut self,
+        now: Instant,
+        key: SessionKey,
+        request: &Request,
+    ) -> Result<Option<Bytes>, Error> {
         let (parts, session) = (request.parts()?, self.session(key)?);
         let info = info_of(service(session.kind), &parts)?;
         let answer = match (parts.get(SDP), &mut session.voice) {
@@ -118,6 +129,7 @@ impl Client {
             (None, Some(voice)) => Some(voice.reoffer(None)?),
             (_, None) => Some(session.sdp.clone()),
         };
+        parts.get(SDP).map_or(Ok(()), |offer| self.start_data(now, key, offer))?;
         self.events.extend(info.map(|info| Event::Updated { session: key, info }));
         Ok(answer)
     }

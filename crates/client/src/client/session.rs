@@ -4,19 +4,20 @@ use std::time::Instant;
 
 use bytes::Bytes;
 use muster_bodies::{
-    GroupId, Icsi, Info, Kind, Service, SignallingKind,
+    GroupId, Icsi, Info, Kind, Service,
     media_type::{MCDATA_SIGNALLING, SDP},
 };
 use muster_media::{
     MediaKind,
     client::{Codec, Server},
+    msrp::Failure,
 };
 use muster_sip::{CallEvent, Common, Content, End, Response, Uri, split_params};
 
-use super::{Client, Part, content};
+use super::{Client, Part, content, data::Data};
 use crate::{
-    Addressees, Error, Event, File, Group, Invitation, Options, SessionKey, SessionKind,
-    media::{Voice, msrp_offer},
+    Addressees, Error, Event, Group, Invitation, Options, SessionKey, SessionKind, Warning,
+    media::{Purpose, Voice},
 };
 
 #[derive(Debug)]
@@ -26,6 +27,7 @@ pub(super) struct Session {
     /// Our first description, which in a data session never changes.
     pub(super) sdp: Bytes,
     pub(super) voice: Option<Voice>,
+    pub(super) data: Option<Data>,
 }
 
 #[derive(Debug)]
@@ -57,17 +59,14 @@ impl Client {
         to: &Addressees,
         options: &Options,
     ) -> Result<SessionKey, Error> {
-        let service = service(kind.media());
-        let mut info = options.info();
-        let mut parts = Vec::from_iter(to.write(service, &mut info));
-        let mut file = None;
-        if let SessionKind::File(sent) = kind {
-            let signalling = self.signalling(now, SignallingKind::fd(false, false))?;
-            parts.push((MCDATA_SIGNALLING, signalling));
-            file = Some(sent);
-        }
-        let session = self.offer(kind.media(), file, options);
-        Ok(self.invite(now, self.function(service), session, (info, parts), options))
+        let kind = match kind {
+            SessionKind::Call => MediaKind::Voice,
+            SessionKind::Sds => MediaKind::Sds,
+            SessionKind::File(file) => {
+                return Ok(self.offer_file(now, to, options, &file.into())?.0);
+            }
+        };
+        Ok(self.form_group(now, kind, Purpose::Join, to, options, None))
     }
 
     /// Joins a running session again, with the media that it had.
@@ -78,16 +77,17 @@ impl Client {
             options.end_to_end_security |= server.secure;
         }
         options.group = options.group.or(group.id.clone());
-        let session = self.offer(group.kind, None, &options);
+        let session = self.offer(group.kind, Purpose::Join, &options);
         self.invite(now, group.identity.clone(), session, (options.info(), Vec::new()), &options)
     }
 
-    /// Leaves a session, or cancels one that is not answered. No event follows.
+    /// Leaves a session, or cancels one that is not answered. The only events that follow are those
+    /// of messages and files that are cut short.
     pub fn leave(&mut self, now: Instant, session: SessionKey) -> Result<(), Error> {
         self.hang_up(now, session, Content::default())
     }
 
-    /// Leaves a session and asks to end it for everyone. No event follows.
+    /// Leaves a session and asks to end it for everyone, with no more events than [`Client::leave`].
     pub fn release(&mut self, now: Instant, session: SessionKey) -> Result<(), Error> {
         self.hang_up(now, session, Content::default().reason(200, "User requested release"))
     }
@@ -99,6 +99,9 @@ impl Client {
         event: CallEvent,
     ) {
         let Some(kind) = self.sessions.get(&session).map(|session| session.kind) else { return };
+        if matches!(event, CallEvent::Failed(_) | CallEvent::Ended(_)) {
+            self.close_data(now, session, &Failure::Ended);
+        }
         let result = match event {
             CallEvent::Progress(response) => {
                 if response.status() > 100 {
@@ -107,15 +110,17 @@ impl Client {
                 }
                 Ok(())
             }
-            CallEvent::Answered { response, sdp } => self.handle_answer(session, &response, sdp),
+            CallEvent::Answered { response, sdp } => {
+                self.handle_answer(now, session, &response, sdp)
+            }
             CallEvent::Failed(outcome) => {
                 let outcome = self.outcome(service(kind), &outcome);
                 self.events.push_back(Event::Failed { session, outcome });
                 self.forget(session)
             }
             CallEvent::Offer(request) => return self.handle_offer(now, session, &request),
-            CallEvent::Updated(outcome) => self.handle_modified(session, &outcome),
-            CallEvent::Description(sdp) => self.handle_description(session, &sdp),
+            CallEvent::Updated(outcome) => self.handle_modified(now, session, &outcome),
+            CallEvent::Description(sdp) => self.handle_description(now, session, &sdp),
             CallEvent::Ended(end) => {
                 let reason = match end {
                     End::HungUp(request) => reason_text(&request),
@@ -138,18 +143,39 @@ impl Client {
         self.sessions.get_mut(&key).ok_or(Error::Ended)
     }
 
-    fn offer(&mut self, kind: MediaKind, file: Option<&File>, options: &Options) -> Session {
+    /// Sends the INVITE that forms a group. `signalling` is that of a file.
+    pub(super) fn form_group(
+        &mut self,
+        now: Instant,
+        kind: MediaKind,
+        purpose: Purpose<'_>,
+        to: &Addressees,
+        options: &Options,
+        signalling: Option<Bytes>,
+    ) -> SessionKey {
+        let (service, mut info) = (service(kind), options.info());
+        let mut parts = Vec::from_iter(to.write(service, &mut info));
+        parts.extend(signalling.map(|signalling| (MCDATA_SIGNALLING, signalling)));
+        let session = self.offer(kind, purpose, options);
+        self.invite(now, self.function(service), session, (info, parts), options)
+    }
+
+    fn offer(&mut self, kind: MediaKind, purpose: Purpose<'_>, options: &Options) -> Session {
         let (ports, tokens) = (self.ports.media, self.agent.tokens());
         let mut voice =
             (kind == MediaKind::Voice).then(|| Voice::new(&self.settings, ports, tokens));
-        let sdp = match &mut voice {
+        let (sdp, data) = match &mut voice {
             Some(voice) => {
                 let codec = options.codec.clone().unwrap_or_else(Codec::amr_wb);
-                voice.offer(&codec, options.end_to_end_security, options.implicit_floor_request)
+                let secure = options.end_to_end_security;
+                (voice.offer(&codec, secure, options.implicit_floor_request), None)
             }
-            None => msrp_offer(kind, file, ports.address, tokens),
+            None => {
+                let (sdp, data) = self.offer_data(kind, purpose);
+                (sdp, Some(data))
+            }
         };
-        Session { kind, state: State::Calling, sdp, voice }
+        Session { kind, state: State::Calling, sdp, voice, data }
     }
 
     fn invite(
@@ -167,11 +193,13 @@ impl Client {
         let contact = self.contact(icsi);
         let key = self.send(uri, content, |agent, invite| agent.invite(now, contact, [invite]));
         self.sessions.insert(key, session);
+        self.open_data(key);
         key
     }
 
     fn handle_answer(
         &mut self,
+        now: Instant,
         key: SessionKey,
         response: &Response,
         sdp: Option<Bytes>,
@@ -179,6 +207,7 @@ impl Client {
         let kind = self.session(key)?.kind;
         let outcome = self.read_response(service(kind), response);
         let group = group_of(kind, response, &outcome.info, sdp)?;
+        self.start_data(now, key, &group.sdp)?;
         let session = self.session(key)?;
         let grant = match &mut session.voice {
             Some(voice) => voice.handle_description(&group.sdp)?,
@@ -191,7 +220,13 @@ impl Client {
         Ok(())
     }
 
-    fn hang_up(&mut self, now: Instant, key: SessionKey, content: Content) -> Result<(), Error> {
+    pub(super) fn hang_up(
+        &mut self,
+        now: Instant,
+        key: SessionKey,
+        content: Content,
+    ) -> Result<(), Error> {
+        self.close_data(now, key, &Failure::Ended);
         self.agent.hang_up(now, key, content);
         self.forget(key)
     }
@@ -215,6 +250,9 @@ pub(super) fn group_of(
     Ok(Group { kind, id: info.calling_group_id.clone(), identity: contact.uri(), sdp })
 }
 
+/// The text of a request's Reason, followed by that of any Warning.
 fn reason_text(request: &Common) -> Option<String> {
-    request.list("Reason").find_map(|reason| split_params(reason).1.text("text").map(String::from))
+    let text = request.list("Reason").find_map(|reason| split_params(reason).1.text("text"))?;
+    let warnings = request.list("Warning").map(Warning::parse);
+    Some(warnings.fold(text.into_owned(), |text, warning| format!("{text}: {warning}")))
 }

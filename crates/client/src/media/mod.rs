@@ -7,7 +7,10 @@ use std::net::SocketAddr;
 
 use bytes::Bytes;
 
-pub(crate) use self::{msrp::msrp_answer, msrp::msrp_offer, voice::Voice};
+pub(crate) use self::{
+    msrp::{MsrpEnd, Purpose, msrp_address},
+    voice::Voice,
+};
 
 /// An RTP packet or floor control message, coming or going.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -9,7 +9,10 @@ use std::{
 };
 
 use bytes::Bytes;
-use muster_net::sip::{Input, Sockets};
+use muster_net::{
+    msrp::Streams,
+    sip::{Input, Sockets},
+};
 use tokio::{
     io::ReadBuf,
     net::UdpSocket,
@@ -25,6 +28,7 @@ pub(super) struct Driver {
     pub(super) client: Client,
     pub(super) sockets: Sockets,
     pub(super) media: Vec<MediaSockets>,
+    pub(super) streams: Streams,
     pub(super) commands: mpsc::Receiver<Command>,
     pub(super) events: mpsc::Sender<Event>,
 }
@@ -50,7 +54,16 @@ impl Driver {
                 input = self.sockets.recv() => self.deliver(input),
                 () = until(deadline) => self.client.handle_timeout(Instant::now()),
                 Some(command) = self.commands.recv() => command(&mut self),
+                // Last, so that a transfer holds nothing else up.
+                ready = self.streams.ready() => {
+                    if let Some(msrp) = self.client.msrp() {
+                        self.streams.serve(ready, msrp);
+                    }
+                }
             }
+        }
+        if let Some(msrp) = self.client.msrp() {
+            self.streams.close(msrp);
         }
         self.sockets.close().await;
     }
@@ -69,6 +82,9 @@ impl Driver {
             if let Err(TrySendError::Full(_)) = self.events.try_send(event) {
                 tracing::warn!("too many events are unread; the newest is lost");
             }
+        }
+        if let Some(msrp) = self.client.msrp() {
+            self.streams.apply(msrp);
         }
         while let Some(transmit) = self.client.poll_transmit() {
             self.sockets.send(transmit);

@@ -1,15 +1,20 @@
 //! A client on real sockets, in a task of its own.
 
 mod driver;
+mod files;
 
 use std::{
     collections::VecDeque,
     io,
     net::{IpAddr, SocketAddr},
+    path::PathBuf,
     time::{Duration, Instant, SystemTime},
 };
 
-use muster_net::sip::{BindError, Sockets};
+use muster_net::{
+    msrp::{self, Streams},
+    sip::{BindError, Sockets},
+};
 use muster_sip::{Listener, Tokens, Transport};
 use tokio::{
     sync::{mpsc, oneshot},
@@ -50,6 +55,8 @@ pub enum AgentError {
     Sip(#[from] BindError),
     #[error("cannot open a media port on {address}: {cause}")]
     Media { address: IpAddr, cause: io::Error },
+    #[error("{}: {cause}", .path.display())]
+    File { path: PathBuf, cause: io::Error },
     #[error("the system gives no random numbers: {0}")]
     Random(#[from] getrandom::Error),
     #[error(transparent)]
@@ -71,11 +78,19 @@ impl UserAgent {
         let mut seed = [0; 32];
         getrandom::fill(&mut seed)?;
         let tokens = Tokens::from_seed(seed);
-        let client = Client::new(Instant::now(), SystemTime::now(), settings, ports, tokens)?;
+        let mut client = Client::new(Instant::now(), SystemTime::now(), settings, ports, tokens)?;
+        let listen = || {
+            let listener = msrp::listen(SocketAddr::new(address, 0))?;
+            Ok((listener.local_addr()?.port(), Streams::new(listener)?))
+        };
+        let (msrp_port, streams) =
+            listen().map_err(|cause| AgentError::Media { address, cause })?;
+        client.enable_msrp(Some(msrp_port));
 
         let (handle, commands) = mpsc::channel(MAX_COMMANDS);
         let (sender, events) = mpsc::channel(MAX_EVENTS);
-        let driver = Driver { client, sockets, media: vec![media], commands, events: sender };
+        let driver =
+            Driver { client, sockets, media: vec![media], streams, commands, events: sender };
         let task = tokio::spawn(driver.run());
         Ok(Self { handle: Handle(handle), ports, events, passed_over: VecDeque::new(), task })
     }

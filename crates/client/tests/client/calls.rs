@@ -24,6 +24,7 @@ fn an_invite_carries_tags_sdp_and_every_option() {
         required: vec![id("sip:bo@a.example")],
         implicit_floor_request: true,
         codec: Some(muster_media::client::Codec::pcmu()),
+        ..Options::default()
     };
     let (_, invite) = Ann::new().start(&SessionKind::Call, &options);
     assert_eq!(invite.line(), "INVITE sip:mcptt-pf@a.example SIP/2.0");

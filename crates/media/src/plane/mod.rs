@@ -20,11 +20,15 @@ pub use self::{
     ports::{Addresses, NoSockets, Sockets},
 };
 use crate::{
-    Command, Event, GroupKey, LegId, Local, Mode, Profile, Settings,
+    Command, Event, GroupKey, LegId, Local, Mode, Profile, Refusal, Settings,
     voice::{Context, VoiceGroup},
 };
 
-/// The media of all groups.
+/// With this many commands waiting for the data plane, no further data group is opened.
+const MAX_DATA_COMMANDS: usize = 16 * 1024;
+
+/// The media of all groups. It relays speech itself, and leaves MSRP to a
+/// [`DataPlane`](crate::DataPlane); without one, data groups only keep count of their legs.
 ///
 /// After each `handle_*` call, empty [`Plane::poll_transmit`] and [`Plane::poll_event`], and see
 /// to it that [`Plane::handle_timeout`] is called at [`Plane::next_deadline`].
@@ -37,6 +41,8 @@ pub struct Plane {
     timers: TimerQueue<GroupKey>,
     outbox: Outbox,
     events: VecDeque<Event>,
+    /// Present if there is a data plane.
+    data_commands: Option<VecDeque<Command>>,
 }
 
 #[derive(Debug)]
@@ -63,11 +69,21 @@ impl Plane {
             timers: TimerQueue::default(),
             outbox: Outbox::default(),
             events: VecDeque::new(),
+            data_commands: None,
         }
+    }
+
+    /// Has it pass every command for a data group on through [`Plane::poll_data_command`]. All
+    /// events of such a group then come from the data plane.
+    pub fn with_data_plane(self) -> Self {
+        Self { data_commands: Some(VecDeque::new()), ..self }
     }
 
     /// Carries out an order of session control.
     pub fn handle_command(&mut self, now: Instant, command: Command, sockets: &mut impl Sockets) {
+        if !self.hand_over(&command) {
+            return;
+        }
         match command {
             Command::Open { group, profile, mode, hang_time } => {
                 self.open(group, &profile, mode, hang_time, sockets);
@@ -93,6 +109,11 @@ impl Plane {
                 Media::Voice(voice) => voice.leave(cx, leg),
                 Media::Data(legs) => _ = legs.remove(&leg),
             }),
+            Command::Invite { .. } => {}
+            Command::Drain { group } => {
+                let answers = self.data_commands.is_none() && self.is_data(group);
+                self.events.extend(answers.then_some(Event::Drained { group }));
+            }
             Command::Close { group } => self.close(group, sockets),
         }
     }
@@ -127,6 +148,11 @@ impl Plane {
         self.events.pop_front()
     }
 
+    /// The next command for the data plane.
+    pub fn poll_data_command(&mut self) -> Option<Command> {
+        self.data_commands.as_mut()?.pop_front()
+    }
+
     /// When [`Plane::handle_timeout`] is next needed.
     pub fn next_deadline(&self) -> Option<Instant> {
         self.timers.next_deadline()
@@ -143,6 +169,28 @@ impl Plane {
             Media::Voice(voice) => voice.leg_count(),
             Media::Data(legs) => legs.len(),
         })
+    }
+
+    fn is_data(&self, group: GroupKey) -> bool {
+        matches!(self.groups.get(&group), Some(Group { media: Media::Data(_), .. }))
+    }
+
+    /// Queues a command if it is for the data plane. Returns whether it is to be carried out here.
+    fn hand_over(&mut self, command: &Command) -> bool {
+        let group = command.group();
+        let opens = matches!(command, Command::Open { profile, .. } if profile.payload_type().is_none())
+            && !self.groups.contains_key(&group);
+        let is_data = opens || self.is_data(group);
+        let Some(queue) = self.data_commands.as_mut().filter(|_| is_data) else { return true };
+        if opens && queue.len() >= MAX_DATA_COMMANDS {
+            self.events.push_back(Event::Refused { group, reason: Refusal::Overloaded });
+            return false;
+        }
+        if opens {
+            self.groups.insert(group, Group { media: Media::Data(BTreeSet::new()), wake_at: None });
+        }
+        queue.push_back(command.clone());
+        true
     }
 
     fn open(

@@ -24,12 +24,20 @@ pub struct Addresses {
     pub ports: RangeInclusive<u16>,
     /// The TCP port written in the SDP of data sessions.
     pub msrp_port: u16,
+    /// Whether it must be that port. If not, any free one stands in for it when it is taken.
+    pub msrp_port_is_fixed: bool,
 }
 
 impl Addresses {
     /// Binds and advertises `address`, with the default ports.
     pub fn new(address: IpAddr) -> Self {
-        Self { bind: address, advertised: address, ports: 20000..=29999, msrp_port: 2855 }
+        Self {
+            bind: address,
+            advertised: address,
+            ports: 20000..=29999,
+            msrp_port: 2855,
+            msrp_port_is_fixed: false,
+        }
     }
 
     /// Whether the advertised address is one host, with the IP version of the bound one.

@@ -3,6 +3,7 @@
 pub mod client;
 mod codec;
 mod error;
+mod file;
 mod floor;
 mod msrp;
 mod text;
@@ -14,7 +15,7 @@ use bytes::Bytes;
 use muster_sip::{Token, Tokens};
 
 pub(crate) use self::voice::VoicePeer;
-pub use self::{error::SdpError, floor::FloorParameters, msrp::MsrpPeer};
+pub use self::{error::SdpError, file::FileSelector, floor::FloorParameters, msrp::MsrpPeer};
 use self::{
     msrp::MsrpProfile,
     text::{Description, Role, Section, Writer},
@@ -161,9 +162,22 @@ impl Profile {
 
     /// The size in bytes that the initiator gave for its file.
     pub fn file_size(&self) -> Option<u64> {
+        self.file()?.size
+    }
+
+    /// What the initiator said of its file.
+    pub fn file(&self) -> Option<&FileSelector> {
         match &*self.0 {
             Media::Voice(_) => None,
-            Media::Msrp(msrp) => msrp.file_size,
+            Media::Msrp(msrp) => msrp.file.as_ref(),
+        }
+    }
+
+    /// How many bytes of the file are to be sent: all, unless the offer names a range.
+    pub fn transfer_size(&self) -> Option<u64> {
+        match &*self.0 {
+            Media::Voice(_) => None,
+            Media::Msrp(msrp) => msrp.transfer_size,
         }
     }
 

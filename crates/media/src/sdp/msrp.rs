@@ -3,9 +3,11 @@
 use std::net::SocketAddr;
 
 use super::{
-    LegKey, Local, MediaKind, SdpError,
+    FileSelector, LegKey, Local, MediaKind, SdpError,
+    file::range_size,
     text::{Description, Direction, Role, Section, Stream, Writer},
 };
+use crate::msrp::address_in;
 
 const FILE_ATTRIBUTES: [&str; 6] = [
     "file-selector",
@@ -25,6 +27,10 @@ pub struct MsrpPeer {
     pub connects: bool,
     /// The media types that it accepts.
     pub accept_types: Vec<String>,
+    /// Whether its offer leaves it to us who connects.
+    pub is_actpass: bool,
+    /// Where its next hop takes connections.
+    pub(crate) address: Option<SocketAddr>,
     direction: Direction,
     /// Its `file-transfer-id` line, which an answer repeats (RFC 5547 §8.3).
     transfer_id: String,
@@ -35,7 +41,8 @@ pub struct MsrpPeer {
 pub(super) struct MsrpProfile {
     pub(super) kind: MediaKind,
     pub(super) one_way: bool,
-    pub(super) file_size: Option<u64>,
+    pub(super) file: Option<FileSelector>,
+    pub(super) transfer_size: Option<u64>,
     /// The lines that describe the file to an invitee.
     offered_file: String,
     /// Those of them that belong in an answer too.
@@ -43,6 +50,16 @@ pub(super) struct MsrpProfile {
 }
 
 impl MsrpPeer {
+    /// Reads an offer.
+    pub fn from_offer(sdp: &[u8]) -> Result<Self, SdpError> {
+        Ok(Self::read(&Description::parse(sdp)?, Role::Offer)?.0)
+    }
+
+    /// Reads an answer.
+    pub fn from_answer(sdp: &[u8]) -> Result<Self, SdpError> {
+        Ok(Self::read(&Description::parse(sdp)?, Role::Answer)?.0)
+    }
+
     /// Whether it will send messages.
     pub fn sends(&self) -> bool {
         self.direction.sends
@@ -56,7 +73,7 @@ impl MsrpPeer {
     pub(super) fn read(sdp: &Description, role: Role) -> Result<(Self, Vec<Section>), SdpError> {
         let stream = message(sdp)?;
         let words = |name| stream.values(name).flat_map(str::split_ascii_whitespace);
-        let path = match (stream.is_open(), role) {
+        let path: Vec<String> = match (stream.is_open(), role) {
             (false, Role::Answer) => return Err(SdpError::NoMsrp),
             (false, Role::Offer) => Vec::new(),
             (true, _) if words("path").next().is_some() && words("path").all(is_msrp_uri) => {
@@ -66,7 +83,11 @@ impl MsrpPeer {
         };
         // Unless `setup` says otherwise, the offerer connects (RFC 6135 §4.2).
         let setup_is = |value| words("setup").any(|word| word.eq_ignore_ascii_case(value));
+        // No name is resolved: the `c=` line stands in for one.
+        let host = stream.address().ok().flatten().map(|address| address.ip());
         let peer = Self {
+            address: path.first().and_then(|uri| address_in(uri, host)),
+            is_actpass: setup_is("actpass"),
             path,
             connects: match role {
                 Role::Offer => !setup_is("passive"),
@@ -91,10 +112,17 @@ impl MsrpProfile {
         }
         let is_file = kind == MediaKind::File;
         let file = |names| if is_file { stream.copy(names) } else { String::new() };
+        let selector = stream.values("file-selector").next().unwrap_or_default();
+        let selector = is_file.then(|| FileSelector::parse(selector));
+        let size = selector.as_ref().and_then(|selector| selector.size);
         Ok(Self {
             kind,
             one_way: is_file || !stream.direction().receives,
-            file_size: stream.values("file-selector").find_map(size).filter(|_| is_file),
+            file: selector,
+            transfer_size: match stream.values("file-range").next() {
+                Some(range) if is_file => range_size(range, size),
+                _ => size,
+            },
             offered_file: file(&FILE_ATTRIBUTES),
             answered_file: file(&["file-selector", "file-range"]),
         })
@@ -134,10 +162,4 @@ fn is_msrp_uri(text: &str) -> bool {
         ["msrp", "msrps"].iter().any(|known| scheme.eq_ignore_ascii_case(known))
             && rest.starts_with(|c| c != '/' && c != ';')
     })
-}
-
-/// The `size` of a file selector. Every second piece between quotes is a name, which may hold anything.
-fn size(selector: &str) -> Option<u64> {
-    let mut words = selector.split('"').step_by(2).flat_map(str::split_ascii_whitespace);
-    words.find_map(|word| word.strip_prefix("size:")?.parse().ok())
 }

@@ -55,7 +55,8 @@ pub(super) async fn run(
     plane: Plane,
     bind: IpAddr,
     mut commands: mpsc::Receiver<Command>,
-    events: &mpsc::Sender<Event>,
+    data_commands: mpsc::Sender<Command>,
+    events: mpsc::Sender<Event>,
     groups: GroupCount,
 ) {
     let driver = Rc::new_cyclic(|driver: &Weak<Driver>| Driver {
@@ -71,8 +72,11 @@ pub(super) async fn run(
         changed: Notify::new(),
     });
     let mut received = Vec::with_capacity(COMMAND_BATCH);
+    // The next command for the data thread, while it waits for room in the channel.
+    let mut data_command = None;
     loop {
         let (wake_at, has_event) = driver.state.borrow_mut().prepare_to_wait();
+        data_command = data_command.or_else(|| driver.state.borrow_mut().plane.poll_data_command());
         let timer = async {
             match wake_at {
                 Some(deadline) => sleep_until(deadline.into()).await,
@@ -94,6 +98,12 @@ pub(super) async fn run(
                     permit.send(event);
                 }
             }
+            Ok(permit) = data_commands.reserve(), if data_command.is_some() => {
+                if let Some(command) = data_command.take() {
+                    permit.send(command);
+                }
+            }
+            () = data_commands.closed() => break,
             () = timer => driver.state.borrow_mut().handle_timeout(),
             () = driver.changed.notified() => {}
         }
