@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use muster_bodies::{GroupId, Icsi, Kind, McId, Service, Warning};
+use muster_bodies::{Entry, GroupId, Icsi, Kind, McId, ResourceList, Service, Warning};
 use muster_directory::{Criteria, Query, WatchId};
 use muster_sip::{ClientKey, Outcome, Reply, StatusCode, TimerQueue};
 use muster_system::{Context, McRequest, PartnerId};
@@ -312,7 +312,7 @@ impl Watch {
         };
         let (list, criteria) = match &told {
             Some(users) => (users.iter().cloned().collect(), None),
-            None => (self.matches.iter().cloned().collect(), Some(self.criteria.as_str())),
+            None => (self.whole_list(cx), Some(self.criteria.as_str())),
         };
         let request = Note { kind, group: &self.group, criteria, list: Some(&list) }.send(
             cx,
@@ -321,5 +321,17 @@ impl Watch {
         );
         self.sent = Some((request, told));
         Some(request)
+    }
+
+    /// Each match, with an alias of theirs that the criteria name. Other aliases are not given away.
+    fn whole_list(&self, cx: &Context<'_>) -> ResourceList {
+        let words: Vec<_> = self.criteria.as_str().split([',', '|', '=']).map(str::trim).collect();
+        let entry = |id: &McId| {
+            let user = cx.directory.user(id);
+            let mut held = user.into_iter().flat_map(|user| user.aliases(self.icsi.service()));
+            let alias = held.find(|alias| words.contains(&alias.as_str())).cloned();
+            Entry { alias, ..id.clone().into() }
+        };
+        ResourceList { entries: self.matches.iter().map(entry).collect() }
     }
 }

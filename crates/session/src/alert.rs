@@ -1,21 +1,25 @@
 //! The ad hoc group emergency alert (TS 24.379 §12.1A, TS 24.282 §16.2A). It follows its criteria:
 //! whoever comes to match is alerted, and whoever ceases to is told that it is over for them.
 
-use std::{collections::BTreeSet, time::Instant};
+use std::{collections::BTreeSet, sync::Arc, time::Instant};
 
 use muster_bodies::{GroupId, McId};
-use muster_sip::Method;
-use muster_system::{Announcement, Route};
+use muster_system::{Announcement, Selection};
 
-use crate::hub::{Step, Timer};
+use crate::{
+    hub::{Step, Timer},
+    matching::Change,
+};
 
 #[derive(Debug)]
 pub(crate) struct Alert {
     group: GroupId,
     pub(crate) sender: McId,
-    raised: Announcement,
-    cancelled: Announcement,
+    raised: Arc<Announcement>,
+    cancelled: Arc<Announcement>,
     alerted: BTreeSet<McId>,
+    /// Those who match but are beyond the limit; partners' users (`true`) come last.
+    waiting: BTreeSet<(bool, McId)>,
     deadline: Option<Instant>,
 }
 
@@ -32,9 +36,15 @@ impl Alert {
             announcement.amend(|info| info.adhoc_alert = Some(active));
             announcement
         };
-        let (raised, cancelled) = (saying(true), saying(false).without_parts());
-        let mut alert =
-            Self { group, sender, raised, cancelled, alerted: BTreeSet::new(), deadline: None };
+        let mut alert = Self {
+            group,
+            sender,
+            raised: saying(true).into(),
+            cancelled: saying(false).without_parts().into(),
+            alerted: BTreeSet::new(),
+            waiting: BTreeSet::new(),
+            deadline: None,
+        };
         step.hub.count_start(&alert.sender);
         let deadline = step.cx.now + step.hub.settings.alert_lifetime;
         step.set_timer(Timer::AlertLifetime, &mut alert.deadline, Some(deadline));
@@ -42,16 +52,36 @@ impl Alert {
         alert
     }
 
-    pub(crate) fn handle_match(&mut self, step: &mut Step<'_, '_>, user: &McId, matches: bool) {
-        let limit = step.cx.system.service(self.raised.icsi().service()).max_participants;
-        if !matches {
-            if self.alerted.remove(user) {
+    /// Tells those alerted from now on which criteria they meet.
+    pub(crate) fn announce_criteria(&mut self, selection: &Selection) {
+        let criteria = selection.query.criteria.as_str();
+        Arc::make_mut(&mut self.raised).amend(|info| info.criteria = Some(criteria.into()));
+    }
+
+    /// Takes users who have begun or ceased to match, and gives out the places that are free.
+    pub(crate) fn apply(&mut self, step: &mut Step<'_, '_>, changes: &[Change]) {
+        let waited = self.waiting.len();
+        for (user, matches) in changes.iter().filter(|(user, _)| *user != self.sender) {
+            let place = (step.cx.partner_of(user).is_some(), user.clone());
+            if *matches {
+                self.waiting.insert(place);
+            } else if self.alerted.remove(user) {
                 self.send(step, &self.cancelled, user);
+            } else {
+                self.waiting.remove(&place);
             }
-        } else if self.alerted.len() >= limit {
-            tracing::warn!(group = %self.group, %user, cause = "the group is full", "not alerted");
-        } else if *user != self.sender && self.send(step, &self.raised, user) {
-            self.alerted.insert(user.clone());
+        }
+        let limit = step.cx.system.service(self.raised.icsi().service()).max_participants;
+        while self.alerted.len() < limit
+            && let Some((_, user)) = self.waiting.pop_first()
+        {
+            self.send(step, &self.raised, &user);
+            self.alerted.insert(user);
+        }
+        if let waiting = self.waiting.len()
+            && waiting > waited
+        {
+            tracing::warn!(group = %self.group, waiting, "the group is full, so users are not alerted");
         }
     }
 
@@ -61,7 +91,7 @@ impl Alert {
         step.set_timer(Timer::AlertLifetime, &mut self.deadline, None);
         step.hub.count_end(&self.sender);
         if let Some(by) = by.filter(|&by| *by != self.sender) {
-            self.cancelled.amend(|info| {
+            Arc::make_mut(&mut self.cancelled).amend(|info| {
                 (info.calling_user_id, info.functional_alias) = (Some(by.clone()), None)
             });
         }
@@ -76,24 +106,10 @@ impl Alert {
     fn send_receipt(&self, step: &mut Step<'_, '_>, about: &Announcement, user: &McId) {
         let mut receipt = about.clone().without_parts();
         receipt.amend(|info| info.adhoc_alert_received = true);
-        self.send(step, &receipt, user);
+        self.send(step, &receipt.into(), user);
     }
 
-    fn send(
-        &self,
-        Step { cx, hub, .. }: &mut Step<'_, '_>,
-        announcement: &Announcement,
-        user: &McId,
-    ) -> bool {
-        let route = Route::to(cx.system, cx.directory, announcement.icsi().service(), user)
-            .inspect_err(
-                |why| tracing::info!(group = %self.group, %user, cause = %why, "not alerted"),
-            );
-        let Ok(route) = route else { return false };
-        for request in announcement.requests(cx.system, route, (user, None), None, |same| same) {
-            let key = cx.sip.request(cx.now, Method::MESSAGE, &request);
-            hub.alerts_sent.insert(key, (self.group.clone(), user.clone()));
-        }
-        true
+    fn send(&self, step: &mut Step<'_, '_>, news: &Arc<Announcement>, user: &McId) {
+        step.hub.courier.send(step.cx, (self.group.clone(), user.clone()), news);
     }
 }

@@ -2,7 +2,8 @@
 
 use std::fmt::Display;
 
-use muster_bodies::{McId, ResourceList, Service};
+use muster_bodies::{McId, ResourceList, Service, Warning};
+use muster_directory::Right;
 use muster_sip::{CallEvent, CallKey, Reply, Request};
 use muster_system::{News, PartnerId};
 
@@ -27,6 +28,9 @@ impl Group {
         if let Some(call) = &mut self.call {
             call.announce_criteria(&standing.selection);
         }
+        if let Some(alert) = &mut self.alert {
+            alert.announce_criteria(&standing.selection);
+        }
         let changes = self.matching.follow(step, standing);
         self.apply(step, &changes, &"the criteria changed");
     }
@@ -37,11 +41,11 @@ impl Group {
         changes: &[Change],
         cause: &dyn Display,
     ) {
-        for (user, matches) in changes {
-            if let Some(alert) = &mut self.alert {
-                alert.handle_match(step, user, *matches);
-            }
-            if let Some(call) = &mut self.call {
+        if let Some(alert) = &mut self.alert {
+            alert.apply(step, changes);
+        }
+        if let Some(call) = &mut self.call {
+            for (user, matches) in changes {
                 call.handle_match(step, user, *matches, cause);
             }
         }
@@ -56,6 +60,10 @@ impl Group {
             (News::List(list), true) => self.matching.replace(Some(partner), ids(list)),
             (News::Added(list), true) => self.matching.update(Some(partner), ids(list), true),
             (News::Removed(list), true) => self.matching.update(Some(partner), ids(list), false),
+            (News::Unavailable, true) => {
+                let changes = self.matching.drop_outdated(partner);
+                return self.apply(step, &changes, &"the criteria changed");
+            }
             // The holders of a listed alias: like the rest of a list, they are fixed once.
             (News::List(list), false) => {
                 self.matching.stop_asking(step, Some(partner));
@@ -93,6 +101,7 @@ impl Group {
             (Timer::PartnerWait, _) => self.matching.stop_waiting(step.cx),
             (Timer::AlertLifetime, _) => self.cancel_alert(step, None),
             (Timer::Ring(leg), Some(call)) => call.handle_no_answer(step, leg),
+            (Timer::Retry, Some(call)) => call.handle_retry(step),
             (Timer::MaxDuration, Some(call)) => call.release(Ending::MaxDuration),
             (Timer::Notify, Some(call)) => call.report_participants(step),
             (_, None) => {}
@@ -132,6 +141,11 @@ impl Group {
         let gone = || Reply::new(481).warning("the call has ended");
         let call = self.call.as_mut().ok_or_else(gone)?;
         let offer = call.read_offer(step, user, request, self.matching.selection())?;
+        // Any alerted user may start the call, which must not give them the alert to redirect.
+        if offer.criteria.is_some() && self.alert.as_ref().is_some_and(|it| it.sender != *user) {
+            let refusal = Warning::NotAuthorisedToModify;
+            step.cx.check_right(self.service, user, Right::ModifyAny, refusal)?;
+        }
         let standing =
             offer.criteria.map(|selection| Standing::start(step.cx, selection)).transpose()?;
         call.change_by_hand(step, offer.added, offer.removed);

@@ -8,10 +8,10 @@ use std::{
 use muster_bodies::{GroupId, McId};
 use muster_directory::WatchId;
 use muster_media::Command;
-use muster_sip::{CallKey, ClientKey, Content, SubscriptionKey, TimerQueue, Token};
+use muster_sip::{CallKey, Content, SubscriptionKey, TimerQueue, Token};
 use muster_system::{Context, Inquiry};
 
-use crate::Settings;
+use crate::{Settings, courier::Courier};
 
 slotmap::new_key_type! {
     pub(crate) struct GroupKey;
@@ -21,6 +21,8 @@ slotmap::new_key_type! {
 pub(crate) enum Timer {
     /// An invitation has rung for long enough.
     Ring(CallKey),
+    /// A member who was not reached is invited again.
+    Retry,
     /// Partners have had their time to send a list.
     PartnerWait,
     /// TNG3.
@@ -39,8 +41,7 @@ pub(crate) struct Hub {
     pub(crate) by_watch: HashMap<WatchId, GroupKey>,
     pub(crate) by_leg: HashMap<CallKey, (GroupKey, McId)>,
     pub(crate) by_subscription: HashMap<SubscriptionKey, GroupKey>,
-    /// Alerts on their way, kept to say in the log who did not get one.
-    pub(crate) alerts_sent: HashMap<ClientKey, (GroupId, McId)>,
+    pub(crate) courier: Courier,
     started_by: HashMap<McId, usize>,
     pub(crate) timers: TimerQueue<(GroupKey, Timer)>,
     pub(crate) media: VecDeque<Command>,
@@ -89,7 +90,7 @@ impl Hub {
         let groups =
             self.by_id.len() + self.by_identity.len() + self.by_media.len() + self.by_watch.len();
         let parties = self.by_leg.len() + self.by_subscription.len() + self.started_by.len();
-        groups + parties + self.alerts_sent.len() + self.timers.len()
+        groups + parties + self.courier.entries() + self.timers.len()
     }
 }
 

@@ -7,7 +7,9 @@
 //! This crate is part of the inside of the `muster` binary and has no stable interface.
 
 mod alert;
+mod backoff;
 mod call;
+mod courier;
 mod group;
 mod hub;
 mod matching;

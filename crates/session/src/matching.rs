@@ -33,6 +33,8 @@ pub(crate) struct Matching {
     /// Absent if the group began with a list.
     criteria: Option<(Selection, WatchId)>,
     matches: BTreeMap<Source, BTreeSet<McId>>,
+    /// The partners whose list is one for former criteria.
+    outdated: BTreeSet<PartnerId>,
     /// The partners whose first list is still worth waiting for.
     awaited: BTreeSet<PartnerId>,
     deadline: Option<Instant>,
@@ -56,6 +58,7 @@ impl Matching {
             icsi,
             criteria: None,
             matches: BTreeMap::new(),
+            outdated: BTreeSet::new(),
             awaited: BTreeSet::new(),
             deadline: None,
         }
@@ -90,6 +93,7 @@ impl Matching {
             self.heard_from(step, partner);
             self.stop_asking(step, Some(partner));
         }
+        self.outdated = selection.partners.iter().copied().collect();
         self.ask(step, selection.questions());
         step.hub.by_watch.insert(watch, step.key);
         self.criteria = Some((selection, watch));
@@ -135,10 +139,19 @@ impl Matching {
         source: Source,
         users: impl IntoIterator<Item = McId>,
     ) -> Vec<Change> {
+        self.outdated.retain(|&partner| Some(partner) != source);
         let current = self.matches.entry(source).or_default();
         let former = std::mem::replace(current, users.into_iter().collect());
         let gone = former.difference(current).map(|user| (user.clone(), false));
         gone.chain(current.difference(&former).map(|user| (user.clone(), true))).collect()
+    }
+
+    /// Takes a partner's failure to answer. Its users stay, unless they met only former criteria.
+    pub(crate) fn drop_outdated(&mut self, partner: PartnerId) -> Vec<Change> {
+        match self.outdated.contains(&partner) {
+            true => self.replace(Some(partner), []),
+            false => Vec::new(),
+        }
     }
 
     /// Takes users who have begun or ceased to match at one source.

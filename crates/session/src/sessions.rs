@@ -93,11 +93,7 @@ impl Sessions {
 
     /// Takes the end of a request, if it carried an alert.
     pub fn handle_outcome(&mut self, key: ClientKey, outcome: &Outcome) -> bool {
-        let Some((group, user)) = self.hub.alerts_sent.remove(&key) else { return false };
-        if !outcome.is_success() {
-            tracing::warn!(%group, %user, cause = %outcome, "alert not delivered");
-        }
-        true
+        self.hub.courier.handle_outcome(key, outcome)
     }
 
     /// Runs the timers that are due.
@@ -105,6 +101,7 @@ impl Sessions {
         while let Some((key, timer)) = self.hub.timers.pop_due(cx.now) {
             self.step(cx, key, |group, step| group.handle_timer(step, timer));
         }
+        self.hub.courier.handle_timeout(cx);
     }
 
     /// Releases every group.
@@ -117,8 +114,10 @@ impl Sessions {
         }
     }
 
-    /// Ends the dialogs of released calls. Returns whether there were any.
+    /// Sends the alerts whose turn has come, and ends the dialogs of released calls. Returns
+    /// whether there were such dialogs.
     pub fn flush(&mut self, cx: &mut Context<'_>) -> bool {
+        self.hub.courier.flush(cx);
         let any = !self.hub.goodbyes.is_empty();
         self.hub
             .goodbyes
@@ -139,7 +138,7 @@ impl Sessions {
 
     /// When a timer is next due.
     pub fn next_deadline(&self) -> Option<Instant> {
-        self.hub.timers.next_deadline()
+        self.hub.timers.next_deadline().into_iter().chain(self.hub.courier.next_deadline()).min()
     }
 
     /// How many groups there are.

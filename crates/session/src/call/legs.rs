@@ -1,5 +1,7 @@
 //! The dialog with each member: inviting, joining, failing and leaving.
 
+use std::time::Duration;
+
 use bytes::Bytes;
 use muster_bodies::{McId, Warning};
 use muster_directory::{Right, User};
@@ -12,7 +14,13 @@ use super::{
     ending::USER_RELEASE,
     roster::{Absence, Joined, Leg},
 };
-use crate::hub::{Step, Timer};
+use crate::{
+    backoff::Backoff,
+    hub::{Step, Timer},
+};
+
+/// How soon a member who was not reached is first invited again.
+const FIRST_RETRY: Duration = Duration::from_secs(5);
 
 impl Call {
     pub(crate) fn handle_leg_event(
@@ -23,14 +31,22 @@ impl Call {
     ) {
         match event {
             CallEvent::Progress(response) => {
+                // These two come from a server on the way, whether or not the client is there.
+                let unconfirmed = response.has("P-Answer-State", "Unconfirmed");
+                let rings = response.status() > 100 && !unconfirmed;
+                self.roster.update_leg(user, |leg| leg.has_rung |= rings);
                 if let Some(setup) = &mut self.setup {
-                    setup.unconfirmed |= response.has("P-Answer-State", "Unconfirmed");
+                    setup.unconfirmed |= unconfirmed;
                 }
             }
             CallEvent::Answered { response, sdp } => self.handle_answer(step, user, &response, sdp),
             CallEvent::Failed(outcome) => {
-                let absence =
-                    if self.is_declined(&outcome) { Absence::ByChoice } else { Absence::Failed };
+                let absence = match outcome.status() {
+                    _ if self.is_declined(&outcome) => Absence::ByChoice,
+                    408 | 480 => self.unanswered(step, user),
+                    500 | 502..=504 => self.unreached(step, user),
+                    _ => Absence::Failed,
+                };
                 self.drop_leg(step, user, Some(absence));
                 self.note_failure(user, outcome.status() == 408, &outcome);
             }
@@ -53,9 +69,15 @@ impl Call {
 
     pub(crate) fn handle_no_answer(&mut self, step: &mut Step<'_, '_>, call: CallKey) {
         let Some((_, user)) = step.hub.by_leg.get(&call).cloned() else { return };
-        self.drop_leg(step, &user, Some(Absence::Failed));
+        let absence = self.unanswered(step, &user);
+        self.drop_leg(step, &user, Some(absence));
         step.cx.sip.hang_up(step.cx.now, call, Content::default().reason(408, "no answer"));
         self.note_failure(&user, true, &"no answer");
+    }
+
+    pub(crate) fn handle_retry(&mut self, step: &Step<'_, '_>) {
+        self.retry_deadline = None;
+        self.roster.requeue(step.cx.now);
     }
 
     pub(super) fn free_places(&self, step: &Step<'_, '_>) -> usize {
@@ -97,6 +119,7 @@ impl Call {
         let call_id = self.roster.leg(user).and_then(|leg| step.cx.sip.call_id(leg.call));
         tracing::debug!(group = %self.group, call_id, %user, "joined");
         self.had_company = true;
+        self.roster.update(user, |member| member.backoff = Backoff::default());
         self.watchers.note(user);
         match &mut self.setup {
             Some(setup) => drop(setup.required.remove(user)),
@@ -178,7 +201,8 @@ impl Call {
         hub.by_leg.insert(call, (*group, user.clone()));
 
         let (id, criteria) = (LegId(step.hub.serial()), self.criteria.clone());
-        let mut leg = Leg { call, id, key, criteria, ring_deadline: None, joined: None };
+        let mut leg =
+            Leg { call, id, key, criteria, ring_deadline: None, has_rung: false, joined: None };
         step.set_timer(
             Timer::Ring(call),
             &mut leg.ring_deadline,
@@ -229,8 +253,9 @@ impl Call {
 
     fn handle_departure(&mut self, step: &mut Step<'_, '_>, user: &McId, end: &End) {
         let (absence, bye) = match end {
-            End::HungUp(bye) => (Absence::ByChoice, Some(bye)),
-            End::Unacknowledged | End::Expired => (Absence::Failed, None),
+            End::HungUp(bye) if !reports_loss(bye) => (Absence::ByChoice, Some(bye)),
+            End::HungUp(bye) => (self.unreached(step, user), Some(bye)),
+            End::Unacknowledged | End::Expired => (self.unreached(step, user), None),
         };
         let is_initiator = user == self.initiator();
         tracing::info!(group = %self.group, call_id = bye.map(|bye| bye.call_id()), %user, cause = %end, "left");
@@ -242,6 +267,19 @@ impl Call {
         } else if is_initiator && step.hub.settings.release.initiator_leaves {
             self.release(Ending::InitiatorLeft);
         }
+    }
+
+    /// Someone who let it ring is left in peace.
+    fn unanswered(&mut self, step: &Step<'_, '_>, user: &McId) -> Absence {
+        match self.roster.leg(user).is_some_and(|leg| leg.has_rung) {
+            true => Absence::Failed,
+            false => self.unreached(step, user),
+        }
+    }
+
+    fn unreached(&mut self, step: &Step<'_, '_>, user: &McId) -> Absence {
+        let wait = self.roster.update(user, |member| member.backoff.next(FIRST_RETRY));
+        Absence::Unreached(step.cx.now + wait)
     }
 
     /// Forgets a member's leg, and returns the dialog that it was.
@@ -279,6 +317,13 @@ impl Call {
 /// A partner's user has the lowest.
 pub(super) fn floor_priority(step: &Step<'_, '_>, user: &McId) -> u8 {
     step.cx.directory.user(user).map_or(0, User::floor_priority)
+}
+
+/// Whether a server on the way sent the BYE, having lost the client or being shut down.
+fn reports_loss(bye: &Request) -> bool {
+    bye.list("Reason").map(split_params).any(|(protocol, params)| {
+        protocol.eq_ignore_ascii_case("SIP") && matches!(params.get("cause"), Some("408" | "503"))
+    })
 }
 
 fn asks_release(bye: &Request) -> bool {

@@ -50,6 +50,7 @@ pub(crate) struct Call {
     reported_waiting: usize,
     ending: Option<Ending>,
     deadline: Option<Instant>,
+    retry_deadline: Option<Instant>,
 }
 
 /// The user part of a session identity is this and a token.
@@ -102,6 +103,7 @@ impl Call {
             reported_waiting: 0,
             ending: None,
             deadline: None,
+            retry_deadline: None,
         };
         let required = caller
             .request
@@ -147,7 +149,7 @@ impl Call {
         let is_foreign = step.cx.partner_of(user).is_some();
         let must_leave = self.roster.update(user, |member| {
             (member.matches, member.is_foreign) = (matches, is_foreign);
-            member.absence.take_if(|absence| matches && *absence == Absence::Failed);
+            member.absence.take_if(|absence| matches && *absence != Absence::ByChoice);
             member.leg().is_some() && !member.belongs()
         });
         if must_leave {
@@ -174,6 +176,7 @@ impl Call {
         }
         if self.ending.is_none() {
             self.watchers.schedule(step);
+            step.set_timer(Timer::Retry, &mut self.retry_deadline, self.roster.next_retry());
         }
         self.ending.take()
     }
@@ -190,6 +193,7 @@ impl Call {
         tracing::info!(group = %self.group, call_id, cause = ending.to_string(), "released");
         self.end_subscriptions(step);
         step.set_timer(Timer::MaxDuration, &mut self.deadline, None);
+        step.set_timer(Timer::Retry, &mut self.retry_deadline, None);
         step.hub.media.push_back(Command::Close { group: self.media });
         step.hub.by_media.remove(&self.media);
         step.hub.by_identity.remove(&self.identity);

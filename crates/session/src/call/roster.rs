@@ -11,12 +11,16 @@ use muster_bodies::{Alias, McId};
 use muster_media::{LegId, LegKey, Remote};
 use muster_sip::CallKey;
 
+use crate::backoff::Backoff;
+
 #[derive(Debug)]
 pub(super) struct Roster {
     pub(super) initiator: McId,
     members: BTreeMap<McId, Member>,
     /// Who should be invited, in the order in which places are given.
     queue: BTreeSet<(Rank, McId)>,
+    /// Who was not reached, by the time of the next try.
+    retries: BTreeSet<(Instant, McId)>,
     ringing: usize,
     joined: usize,
 }
@@ -28,6 +32,7 @@ pub(super) struct Member {
     /// A list or a change by hand, which overrides the criteria (TS 23.282 §7.17.3.1.4).
     pub(super) by_hand: Option<ByHand>,
     pub(super) absence: Option<Absence>,
+    pub(super) backoff: Backoff,
     pub(super) called_as: Option<Alias>,
     pub(super) is_foreign: bool,
     leg: Option<Leg>,
@@ -44,8 +49,10 @@ pub(super) enum ByHand {
 pub(super) enum Absence {
     /// Left or declined: criteria never bring this user back.
     ByChoice,
-    /// Not reached: tried again on matching anew.
+    /// Did not pick up, or cannot take part: tried again on matching anew.
     Failed,
+    /// Not reached, for a reason that may pass: tried again then too, or else at this time.
+    Unreached(Instant),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -64,6 +71,8 @@ pub(super) struct Leg {
     /// The criteria last exchanged in this dialog; repeating them asks for no change.
     pub(super) criteria: Option<Arc<str>>,
     pub(super) ring_deadline: Option<Instant>,
+    /// Whether the invitation is known to have reached the user.
+    pub(super) has_rung: bool,
     /// Present once the leg has answered.
     pub(super) joined: Option<Joined>,
 }
@@ -95,6 +104,13 @@ impl Member {
         (self.belongs() && self.absence.is_none() && self.leg.is_none()).then_some(rank)
     }
 
+    fn retry(&self) -> Option<Instant> {
+        match self.absence {
+            Some(Absence::Unreached(retry)) if self.belongs() => Some(retry),
+            _ => None,
+        }
+    }
+
     /// What it adds to the counts of ringing and joined legs.
     fn counts(&self) -> (usize, usize) {
         self.leg.as_ref().map_or((0, 0), |leg| if leg.joined.is_some() { (0, 1) } else { (1, 0) })
@@ -110,7 +126,14 @@ impl Roster {
             ..Member::default()
         };
         let members = [(initiator.clone(), member)].into();
-        Self { initiator, members, queue: BTreeSet::new(), ringing: 0, joined: 0 }
+        Self {
+            initiator,
+            members,
+            queue: BTreeSet::new(),
+            retries: BTreeSet::new(),
+            ringing: 0,
+            joined: 0,
+        }
     }
 
     pub(super) fn get(&self, user: &McId) -> Option<&Member> {
@@ -121,11 +144,16 @@ impl Roster {
         self.get(user)?.leg()
     }
 
-    /// Every change goes through here, which keeps the queue and the counts true.
+    /// Every change goes through here, which keeps the queues and the counts true.
     pub(super) fn update<T>(&mut self, user: &McId, change: impl FnOnce(&mut Member) -> T) -> T {
         let member = self.members.entry(user.clone()).or_default();
         let (place, (ringing, joined)) = (member.place_in_queue(), member.counts());
+        let retry = member.retry();
         let result = change(member);
+        if member.retry() != retry {
+            retry.map(|retry| self.retries.remove(&(retry, user.clone())));
+            self.retries.extend(member.retry().map(|retry| (retry, user.clone())));
+        }
         if member.place_in_queue() != place {
             place.map(|rank| self.queue.remove(&(rank, user.clone())));
             self.queue.extend(member.place_in_queue().map(|rank| (rank, user.clone())));
@@ -160,6 +188,17 @@ impl Roster {
 
     pub(super) fn next_in_queue(&self) -> Option<&McId> {
         self.queue.first().map(|(_, user)| user)
+    }
+
+    pub(super) fn next_retry(&self) -> Option<Instant> {
+        self.retries.first().map(|(retry, _)| *retry)
+    }
+
+    /// Puts those whose next try is due back in the queue.
+    pub(super) fn requeue(&mut self, now: Instant) {
+        while let Some((_, user)) = self.retries.first().filter(|(due, _)| *due <= now).cloned() {
+            self.update(&user, |member| member.absence = None);
+        }
     }
 
     pub(super) fn queued(&self) -> usize {

@@ -80,7 +80,10 @@ impl Call {
         }
         let leg = self.take_caller(step, Caller { user, request, remote });
         self.roster.update(user, |member| member.absence.take_if(|_| !is_initiator));
-        self.answer_caller(step, user, leg, false, |reply, _| reply);
+        self.answer_caller(step, user, leg, false, |reply, _| match request.info.on_alert_group {
+            true => warn(reply, request.service, Warning::SessionExists),
+            false => reply,
+        });
         self.handle_joined(step, user);
         Ok(())
     }
@@ -106,6 +109,7 @@ impl Call {
                 .map(Into::into)
                 .or_else(|| self.criteria.clone()),
             ring_deadline: None,
+            has_rung: false,
             joined: Some(Joined {
                 remote,
                 alias,
