@@ -6,6 +6,7 @@ mod call;
 mod captures;
 mod foreign_systems;
 mod literal;
+mod living;
 mod main_job;
 mod refusals;
 mod registration;
