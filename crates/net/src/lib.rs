@@ -5,3 +5,4 @@
 pub mod media;
 pub mod msrp;
 pub mod sip;
+pub mod tls;

@@ -29,6 +29,8 @@ use streams::Streams;
 pub struct Options {
     /// The largest message that we read.
     pub max_message_size: usize,
+    /// The largest header block that we read, start line included.
+    pub max_header_size: usize,
     /// The most connections, accepted and opened together. Further ones are closed or not opened.
     pub max_connections: usize,
     /// The most bytes that may wait for one connection or UDP socket.
@@ -47,6 +49,7 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             max_message_size: 4 << 20,
+            max_header_size: usize::MAX,
             max_connections: 10_000,
             max_queued_bytes: 32 << 20,
             udp_buffer_size: 8 << 20,

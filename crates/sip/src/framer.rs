@@ -17,6 +17,7 @@ pub enum Frame {
 #[derive(Debug)]
 pub struct Framer {
     limit: usize,
+    head_limit: usize,
     line_ends: u8,
     searched: usize,
     length: Option<usize>,
@@ -25,7 +26,12 @@ pub struct Framer {
 impl Framer {
     /// A framer for messages of at most `limit` bytes.
     pub fn new(limit: usize) -> Self {
-        Self { limit, line_ends: 0, searched: 0, length: None }
+        Self { limit, head_limit: usize::MAX, line_ends: 0, searched: 0, length: None }
+    }
+
+    /// Also refuses a header block of more than `head_limit` bytes, without waiting for its end.
+    pub fn with_head_limit(self, head_limit: usize) -> Self {
+        Self { head_limit, ..self }
     }
 
     /// Takes the next frame off `buffer`. After an error the next message's start is unknown, so
@@ -45,7 +51,7 @@ impl Framer {
         let Some(length) = self.length.filter(|&length| length <= buffer.len()) else {
             return Ok(None);
         };
-        *self = Self::new(self.limit);
+        *self = Self::new(self.limit).with_head_limit(self.head_limit);
         // A copy, so that a message that is kept does not keep the whole read buffer.
         let message = Bytes::copy_from_slice(&buffer[..length]);
         buffer.advance(length);
@@ -53,6 +59,7 @@ impl Framer {
     }
 
     fn measure(&mut self, buffer: &[u8]) -> Result<Option<usize>, Box<Malformed>> {
+        Malformed::check_head_size(buffer, self.head_limit)?;
         let Some((head_end, body_start)) = find_blank_line(&buffer[self.searched..]) else {
             if buffer.len() > self.limit {
                 return Err(Malformed::too_large(buffer, self.limit));
@@ -97,6 +104,25 @@ mod tests {
                 frames(&stream, step).unwrap(),
                 [message.clone(), Frame::Ping, message.clone()]
             );
+        }
+    }
+
+    #[test]
+    fn a_header_block_is_refused_one_byte_above_its_limit_however_it_is_split() {
+        let count = |limit, step| {
+            let (mut framer, mut buffer) =
+                (Framer::new(100).with_head_limit(limit), BytesMut::new());
+            MESSAGE.repeat(2).chunks(step).try_fold(0, |mut count, piece| {
+                buffer.extend_from_slice(piece);
+                while framer.next(&mut buffer).map_err(|error| error.fault)?.is_some() {
+                    count += 1;
+                }
+                Ok(count)
+            })
+        };
+        for step in 1..=2 * MESSAGE.len() {
+            assert_eq!(count(33, step), Ok(2));
+            assert_eq!(count(32, step), Err(Fault::HeadTooLarge { limit: 32 }));
         }
     }
 

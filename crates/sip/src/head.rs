@@ -61,6 +61,10 @@ impl Head {
         self.text.lines().next().unwrap_or_default()
     }
 
+    pub(crate) fn field_count(&self) -> usize {
+        self.fields.len()
+    }
+
     pub(crate) fn text(&self) -> &ByteString {
         &self.text
     }

@@ -7,10 +7,12 @@
 mod agent;
 mod content;
 mod dialog;
+mod digest;
 mod framer;
 mod head;
 mod message;
 mod multipart;
+mod peer_names;
 mod syntax;
 mod timers;
 mod tokens;
@@ -24,10 +26,12 @@ pub use agent::{
 };
 pub use content::{Contact, Content, Outgoing, Reply};
 pub use dialog::SavedDialog;
+pub use digest::{Algorithm, DigestError, DigestSettings, Password, Verifier};
 pub use framer::{Frame, Framer};
 pub use head::Head;
 pub use message::{Common, Fault, Malformed, Message, Request, Response, delta_seconds};
 pub use multipart::{BodyError, Part, Parts};
+pub use peer_names::PeerNames;
 pub use syntax::{
     Address, Method, Params, Quoted, Scheme, StatusCode, SyntaxError, Uri, Via, split_params,
 };

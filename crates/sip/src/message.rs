@@ -5,8 +5,9 @@ use std::ops::Deref;
 use bytes::Bytes;
 
 use crate::{
-    Address, BodyError, Head, Method, Parts, SyntaxError, Uri, Via,
+    Address, BodyError, Head, Method, Parts, Settings, SyntaxError, Uri, Via,
     head::find_blank_line,
+    multipart::DEFAULT_MAX_PARTS,
     split_params,
     syntax::{Span, is_token},
 };
@@ -45,6 +46,7 @@ pub struct Common {
     from_tag: Span,
     to_tag: Span,
     branch: Span,
+    max_parts: usize,
 }
 
 /// Bytes that are no valid message, with the headers needed to say so to their sender.
@@ -80,6 +82,10 @@ pub enum Fault {
     BodyTooShort { declared: usize, received: usize },
     #[error("a message may have at most {limit} bytes")]
     TooLarge { limit: usize },
+    #[error("the header block may have at most {limit} bytes")]
+    HeadTooLarge { limit: usize },
+    #[error("a message may have at most {limit} headers")]
+    TooManyHeaders { limit: usize },
 }
 
 const NOT_A_NUMBER: SyntaxError = SyntaxError("a number that is malformed or out of range");
@@ -102,14 +108,42 @@ impl Message {
             Err(fault) => Err(Box::new(Malformed { fault, head })),
         }
     }
+
+    /// Applies the limits of `settings`. That on parts takes effect when the body is read.
+    pub(crate) fn within(mut self, settings: &Settings) -> Result<Self, Box<Malformed>> {
+        let (Self::Request(Request { common, .. }) | Self::Response(Response { common, .. })) =
+            &mut self;
+        let limit = settings.max_headers;
+        if common.field_count() > limit {
+            let head = std::mem::take(&mut common.head);
+            return Err(Box::new(Malformed { fault: Fault::TooManyHeaders { limit }, head }));
+        }
+        common.max_parts = settings.max_body_parts;
+        Ok(self)
+    }
 }
 
 impl Malformed {
     /// For a message that starts with `bytes` and has more than `limit` of them.
     pub fn too_large(bytes: &[u8], limit: usize) -> Box<Self> {
+        Self::of(bytes, Fault::TooLarge { limit })
+    }
+
+    /// Refuses a message that starts with `bytes` if more than `limit` of them come before its
+    /// blank line.
+    pub fn check_head_size(bytes: &[u8], limit: usize) -> Result<(), Box<Self>> {
+        // The blank line itself may take two more, and may be yet to come.
+        let Some(start) = bytes.get(..limit.saturating_add(2)) else { return Ok(()) };
+        match find_blank_line(start) {
+            Some((head_end, _)) if head_end <= limit => Ok(()),
+            _ => Err(Self::of(bytes, Fault::HeadTooLarge { limit })),
+        }
+    }
+
+    fn of(bytes: &[u8], fault: Fault) -> Box<Self> {
         let head_end = find_blank_line(bytes).map_or(bytes.len(), |(end, _)| end);
         let head = Head::parse(Bytes::copy_from_slice(&bytes[..head_end]), true);
-        Box::new(Self { fault: Fault::TooLarge { limit }, head })
+        Box::new(Self { fault, head })
     }
 }
 
@@ -210,7 +244,7 @@ impl Common {
 
     /// The body by media type, whether it is one part or several.
     pub fn parts(&self) -> Result<Parts, BodyError> {
-        Parts::of(&self.head, self.body.clone())
+        Parts::of(&self.head, self.body.clone(), self.max_parts)
     }
 
     /// The session description, alone or as one of several parts.
@@ -260,7 +294,17 @@ impl Common {
             }
         }
         let (head, method) = (Head::default(), Method::from_name(method));
-        Ok(Self { head, body, method, cseq, call_id, from_tag, to_tag, branch })
+        Ok(Self {
+            head,
+            body,
+            method,
+            cseq,
+            call_id,
+            from_tag,
+            to_tag,
+            branch,
+            max_parts: DEFAULT_MAX_PARTS,
+        })
     }
 }
 

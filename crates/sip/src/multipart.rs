@@ -9,7 +9,7 @@ use memchr::memmem;
 
 use crate::{Head, head::find_blank_line, split_params};
 
-const MAX_PARTS: usize = 256;
+pub(crate) const DEFAULT_MAX_PARTS: usize = 256;
 const MAX_DEPTH: usize = 3;
 
 /// The parts of a body, with nested multiparts flattened.
@@ -37,8 +37,10 @@ pub enum BodyError {
     NoBoundary,
     #[error("the multipart body does not end with its closing boundary")]
     Unclosed,
-    #[error("a body may have at most {MAX_PARTS} parts, nested {MAX_DEPTH} deep")]
-    TooManyParts,
+    #[error("a body may have at most {limit} parts")]
+    TooManyParts { limit: usize },
+    #[error("the parts of a body may be nested at most {MAX_DEPTH} deep")]
+    TooDeep,
     #[error("a part is not the base64 that it claims to be")]
     Base64,
     #[error("the body's encoding is not supported")]
@@ -56,7 +58,7 @@ impl Parts {
         self.0.iter()
     }
 
-    pub(crate) fn of(head: &Head, body: Bytes) -> Result<Self, BodyError> {
+    pub(crate) fn of(head: &Head, body: Bytes, limit: usize) -> Result<Self, BodyError> {
         let mut parts = Self::default();
         if body.is_empty() {
             return Ok(parts);
@@ -65,13 +67,22 @@ impl Parts {
         if head.list("Content-Encoding").any(|coding| !coding.eq_ignore_ascii_case("identity")) {
             return Err(BodyError::Encoding);
         }
-        parts.add(head, body, 0)?;
+        parts.add(head, body, limit, 0)?;
         Ok(parts)
     }
 
-    fn add(&mut self, head: &Head, body: Bytes, depth: usize) -> Result<(), BodyError> {
-        if self.0.len() == MAX_PARTS || depth > MAX_DEPTH {
-            return Err(BodyError::TooManyParts);
+    fn add(
+        &mut self,
+        head: &Head,
+        body: Bytes,
+        limit: usize,
+        depth: usize,
+    ) -> Result<(), BodyError> {
+        if self.0.len() == limit {
+            return Err(BodyError::TooManyParts { limit });
+        }
+        if depth > MAX_DEPTH {
+            return Err(BodyError::TooDeep);
         }
         let (media_type, params) = split_params(head.get("Content-Type").unwrap_or_default());
         if media_type.get(..10).is_some_and(|start| start.eq_ignore_ascii_case("multipart/")) {
@@ -83,7 +94,7 @@ impl Parts {
                     _ => find_blank_line(&entity).unwrap_or((entity.len(), entity.len())),
                 };
                 let head = Head::parse(entity.slice(..head_end), false);
-                self.add(&head, entity.slice(body_start..), depth + 1)?;
+                self.add(&head, entity.slice(body_start..), limit, depth + 1)?;
             }
             return Ok(());
         }
@@ -187,7 +198,7 @@ mod tests {
 
     fn read(content_type: &str, body: &[u8]) -> Result<Vec<(String, Vec<u8>)>, BodyError> {
         let head = Head::parse(format!("Content-Type: {content_type}").into(), false);
-        let parts = Parts::of(&head, Bytes::copy_from_slice(body))?;
+        let parts = Parts::of(&head, Bytes::copy_from_slice(body), DEFAULT_MAX_PARTS)?;
         Ok(parts.iter().map(|part| (part.media_type.to_string(), part.body.to_vec())).collect())
     }
 
@@ -233,7 +244,15 @@ mod tests {
         let content_type = "multipart/mixed;boundary=b";
         assert_eq!(read("multipart/mixed", b"x"), Err(BodyError::NoBoundary));
         assert_eq!(read(content_type, b"--b\r\n\r\ncut short"), Err(BodyError::Unclosed));
-        let many = "--b\r\n\r\n\r\n".repeat(MAX_PARTS + 1) + "--b--";
-        assert_eq!(read(content_type, many.as_bytes()), Err(BodyError::TooManyParts));
+        let many = "--b\r\n\r\n\r\n".repeat(257) + "--b--";
+        assert_eq!(
+            read(content_type, many.as_bytes()),
+            Err(BodyError::TooManyParts { limit: 256 })
+        );
+        let nest = |inner, n| {
+            format!("--{n}\r\nc: multipart/mixed;boundary={}\r\n\r\n{inner}\r\n--{n}--", n - 1)
+        };
+        let deep = (1..=3).fold("--0\r\n\r\nx\r\n--0--".to_owned(), nest);
+        assert_eq!(read("multipart/mixed;boundary=3", deep.as_bytes()), Err(BodyError::TooDeep));
     }
 }

@@ -146,8 +146,9 @@ impl Reader {
         input: &mut (impl AsyncRead + Unpin),
         ping_after: Option<Duration>,
     ) -> io::Result<()> {
-        let Options { max_message_size, stall_timeout, .. } = self.options;
-        let mut framer = Framer::new(max_message_size);
+        let Options { max_message_size, max_header_size, stall_timeout, .. } = self.options;
+        let fresh = || Framer::new(max_message_size).with_head_limit(max_header_size);
+        let mut framer = fresh();
         let mut buffer = BytesMut::new();
         // When the unfinished message began, so that a trickle does not count as progress.
         let mut began = None;
@@ -180,7 +181,7 @@ impl Reader {
                 Ok(read) => drop(read?),
                 Err(_) if buffer.is_empty() => {
                     // Forgets the last pong, which together with the next would look like a ping.
-                    framer = Framer::new(max_message_size);
+                    framer = fresh();
                     let _ = self.keep_alives.try_send(PING);
                 }
                 Err(elapsed) => {

@@ -92,9 +92,13 @@ impl Datagrams {
         };
         let flow = Flow { transport: Transport::Udp, local: self.local, remote };
         let limit = self.options.max_message_size;
-        Poll::Ready(match bytes.len() > limit {
-            true => Input::Malformed(flow, Malformed::too_large(&bytes, limit)),
-            false => Input::Message(flow, bytes),
+        let checked = match bytes.len() > limit {
+            true => Err(Malformed::too_large(&bytes, limit)),
+            false => Malformed::check_head_size(&bytes, self.options.max_header_size),
+        };
+        Poll::Ready(match checked {
+            Ok(()) => Input::Message(flow, bytes),
+            Err(malformed) => Input::Malformed(flow, malformed),
         })
     }
 

@@ -141,3 +141,25 @@ async fn a_peer_that_is_still_sending_too_large_a_message_gets_its_513() {
     assert_eq!(status_lines(&answer), ["SIP/2.0 513 Message Too Large"]);
     assert!(answer.contains("at most 4194304 bytes"), "{answer}");
 }
+
+#[tokio::test]
+async fn too_large_a_header_block_gets_its_513_on_either_transport() {
+    let mut node = Node::new(bind(V4, Options { max_header_size: 300, ..Options::default() }).0);
+    let subject = format!("0\r\nSubject: {}", "x".repeat(300));
+    let large = options_request(2, &subject).replace(";branch", ";rport;branch");
+    // On a stream the refusal does not wait for the end of the block.
+    let on_tcp = node.answer_to(&(options_request(1, "0") + large.trim_end())).await;
+    assert_eq!(status_lines(&on_tcp), ["SIP/2.0 200 OK", "SIP/2.0 513 Message Too Large"]);
+
+    let (peer, mut buffer) = (tokio::net::UdpSocket::bind((V4, 0)).await.unwrap(), [0; 2000]);
+    peer.send_to(large.as_bytes(), node.sockets.listeners()[0].address).await.unwrap();
+    let size = tokio::select! {
+        size = soon(peer.recv(&mut buffer)) => size.unwrap(),
+        outcome = node.run() => panic!("unexpected {outcome}"),
+    };
+    let on_udp = str::from_utf8(&buffer[..size]).unwrap();
+    assert_eq!(status_lines(on_udp), ["SIP/2.0 513 Message Too Large"]);
+    assert!(
+        [&*on_tcp, on_udp].iter().all(|text| text.contains("block may have at most 300 bytes"))
+    );
+}

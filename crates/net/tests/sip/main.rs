@@ -4,6 +4,9 @@
 mod agents;
 mod binding;
 mod datagrams;
+mod digest;
+mod handshakes;
+mod pki;
 mod streams;
 
 use std::{

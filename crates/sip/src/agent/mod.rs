@@ -23,6 +23,7 @@ use slotmap::SlotMap;
 use crate::{
     ClientKey, Content, Flow, Listener, Message, Method, Outcome, Outgoing, Reply, SavedDialog,
     ServerKey, TimerQueue, Timing, Token, Tokens, Transmit,
+    multipart::DEFAULT_MAX_PARTS,
     transaction::{ClientSignal, Clients, Servers},
     writer::Envelope,
 };
@@ -49,6 +50,10 @@ pub struct Settings {
     pub udp_limit: usize,
     /// The most requests that we hold state for; more get 503.
     pub max_transactions: usize,
+    /// The most header lines in a message; more get 513.
+    pub max_headers: usize,
+    /// The most parts in a body; with more, [`Common::parts`](crate::Common::parts) fails.
+    pub max_body_parts: usize,
     /// Whether the application drains [`Agent::poll_dialog`].
     pub report_dialogs: bool,
     /// The session interval that we ask for (RFC 4028).
@@ -67,6 +72,8 @@ impl Settings {
             extensions: &[],
             udp_limit: 1300,
             max_transactions: 2_000_000,
+            max_headers: usize::MAX,
+            max_body_parts: DEFAULT_MAX_PARTS,
             report_dialogs: false,
             session_expires: Duration::from_secs(1800),
             timing: Timing::default(),
@@ -166,7 +173,7 @@ impl Agent {
             return;
         }
         self.catch_up(now);
-        match Message::parse(bytes) {
+        match Message::parse(bytes).and_then(|message| message.within(&self.core.settings)) {
             Ok(Message::Request(request)) => self.handle_request(now, flow, request),
             Ok(Message::Response(response)) => {
                 self.core.clients.handle_response(now, &self.core.settings.timing, response);

@@ -29,7 +29,9 @@ impl Agent {
         };
         let status = match fault {
             Fault::Version => StatusCode::VersionNotSupported,
-            Fault::TooLarge { .. } => StatusCode::MessageTooLarge,
+            Fault::TooLarge { .. } | Fault::HeadTooLarge { .. } | Fault::TooManyHeaders { .. } => {
+                StatusCode::MessageTooLarge
+            }
             _ => StatusCode::BadRequest,
         };
         self.refuse_statelessly(Some(echo), &Reply::new(status).warning(fault));

@@ -7,6 +7,7 @@ mod via;
 mod vocabulary;
 
 pub use address::Address;
+pub(crate) use params::unquote;
 pub use params::{Params, Quoted, split_params};
 pub(crate) use uri::is_uri_byte;
 pub use uri::{Scheme, Uri};
@@ -60,7 +61,7 @@ fn host_port(input: &str) -> Parsed<'_, (&str, Option<u16>)> {
 }
 
 /// The address that a host names, with or without brackets.
-fn ip_address(host: &str) -> Option<IpAddr> {
+pub(crate) fn ip_address(host: &str) -> Option<IpAddr> {
     let bare = host.trim_start_matches('[').trim_end_matches(']');
     // RFC 5118 §4.10: RFC 3261's grammar allows a third colon before an embedded IPv4 address.
     let tolerant = || bare.replacen(":::", "::", 1).parse::<Ipv6Addr>().ok().map(IpAddr::V6);

@@ -48,7 +48,7 @@ pub fn split_params(value: &str) -> (&str, Params<'_>) {
     (word.trim_ascii(), Params(params))
 }
 
-pub(super) fn unquote(text: &str) -> Cow<'_, str> {
+pub(crate) fn unquote(text: &str) -> Cow<'_, str> {
     let Some(inner) = text.strip_prefix('"').and_then(|text| text.strip_suffix('"')) else {
         return text.into();
     };

@@ -58,6 +58,7 @@ pub(crate) fn reason_phrase(code: u16) -> &'static str {
         404 => "Not Found",
         405 => "Method Not Allowed",
         406 => "Not Acceptable",
+        407 => "Proxy Authentication Required",
         408 => "Request Timeout",
         412 => "Conditional Request Failed",
         413 => "Request Entity Too Large",
