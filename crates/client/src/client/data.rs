@@ -242,6 +242,12 @@ impl Client {
             }
             Notice::Arriving { bytes } => self.handle_file_part(now, key, bytes),
             Notice::Stored { size, receipt } => self.handle_file_end(now, key, size, receipt),
+            // The BYE that follows says why, so the session is left to the server to end.
+            Notice::Dropped(Failure::Aborted) if data.download.is_some() => {
+                (data.download, data.offered) = (None, None);
+                let result = Err(Failure::Aborted);
+                self.events.push_back(Event::FileReceived { session: key, result });
+            }
             Notice::Dropped(failure) if way == Way::In => self.end_transfer(now, key, Err(failure)),
             Notice::Dropped(failure) => self.events.push_back(Event::Unreadable(failure.into())),
             Notice::Confirmed { bytes, .. } => {

@@ -2,7 +2,6 @@
 
 use super::*;
 
-const SIGNALLING: &str = "application/vnd.3gpp.mcdata-signalling";
 const MSRP: &str = "v=0\r\no=- 1 1 IN IP4 192.0.2.1\r\ns=-\r\nc=IN IP4 192.0.2.1\r\nt=0 0\r\n\
     m=message 2855 TCP/MSRP *\r\na=path:msrp://192.0.2.1:2855/s;tcp\r\n";
 

@@ -3,10 +3,13 @@
 
 mod calls;
 mod data;
+mod dispositions;
 mod floor;
 mod messages;
+mod msrp;
 mod registration;
 mod sockets;
+mod transfers;
 mod watching;
 mod wire;
 

@@ -2,8 +2,6 @@
 
 use super::*;
 
-const SIGNALLING: &str = "application/vnd.3gpp.mcdata-signalling";
-const PAYLOAD: &str = "application/vnd.3gpp.mcdata-payload";
 const LOCATION: &str = "application/vnd.3gpp.mcptt-location-info+xml";
 
 impl Ann {

@@ -10,17 +10,17 @@ use tokio::{
 
 use super::*;
 
-const HOST: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
-const PATIENCE: Duration = Duration::from_secs(20);
+pub(crate) const HOST: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(20);
 
-async fn socket() -> (UdpSocket, SocketAddr) {
+pub(crate) async fn socket() -> (UdpSocket, SocketAddr) {
     let socket = UdpSocket::bind((HOST, 0)).await.unwrap();
     let address = socket.local_addr().unwrap();
     (socket, address)
 }
 
 /// The next datagram that starts with `start`, and its source.
-async fn next(socket: &UdpSocket, start: &str) -> (Wire, SocketAddr) {
+pub(crate) async fn next(socket: &UdpSocket, start: &str) -> (Wire, SocketAddr) {
     let mut buffer = vec![0; 65_535];
     loop {
         let (size, from) = timeout(PATIENCE, socket.recv_from(&mut buffer)).await.unwrap().unwrap();

@@ -6,6 +6,8 @@ pub(crate) const SERVER: &str = "192.0.2.1:5060";
 pub(crate) const FOCUS: &str = "Contact: <sip:s1@192.0.2.1:5060>;isfocus\r\n";
 pub(crate) const PTT: &str = "application/vnd.3gpp.mcptt-info+xml";
 pub(crate) const DATA: &str = "application/vnd.3gpp.mcdata-info+xml";
+pub(crate) const SIGNALLING: &str = "application/vnd.3gpp.mcdata-signalling";
+pub(crate) const PAYLOAD: &str = "application/vnd.3gpp.mcdata-payload";
 pub(crate) const SDP: &str = "application/sdp";
 pub(crate) const PTT_GROUP: &str = "<mcptt-calling-group-id type=\"Normal\"><mcpttURI>\
     sip:g1@a.example</mcpttURI></mcptt-calling-group-id>";
@@ -131,6 +133,13 @@ pub(crate) fn data(params: &str) -> String {
         "<mcdatainfo xmlns=\"urn:3gpp:ns:mcdataInfo:1.0\"><mcdata-Params>{params}</mcdata-Params>\
          </mcdatainfo>"
     )
+}
+
+/// A binary message: its first octets, the time, a conversation, a Message ID and a sender.
+pub(crate) fn binary(start: &str, elements: &str, sender: &str) -> String {
+    let (conversation, message) = ("c".repeat(16), "m".repeat(16));
+    let sender = format!("\x51\0{}sip:{sender}@a.example", char::from(sender.len() as u8 + 14));
+    format!("{start}\0\x69\u{a5}\x47\x04{conversation}{message}{elements}{sender}")
 }
 
 pub(crate) fn voice_sdp(port: u16, parameters: &str) -> String {
