@@ -1,6 +1,7 @@
 //! The command line.
 
 mod demo;
+mod radio;
 
 use std::{
     error::Error,
@@ -44,11 +45,13 @@ enum Command {
         #[arg(long, value_name = "FILE")]
         config: PathBuf,
     },
+    /// Be a user: send messages, make and take calls, at a prompt or from a script
+    Client(Box<radio::Arguments>),
 }
 
 fn main() -> ExitCode {
     match run(Arguments::parse()) {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(status) => status,
         Err(error) => {
             let _ = writeln!(io::stderr(), "muster: {error}");
             ExitCode::FAILURE
@@ -56,23 +59,28 @@ fn main() -> ExitCode {
     }
 }
 
-fn run(Arguments { log, command }: Arguments) -> Result<()> {
+fn run(Arguments { log, command }: Arguments) -> Result<ExitCode> {
     // A closed standard error must not stop the server, so failures to log are not reported.
     let logs = tracing_subscriber::fmt()
         .with_writer(io::stderr)
         .with_target(false)
         .log_internal_errors(false);
-    let usual = if matches!(command, Command::Demo) { LevelFilter::OFF } else { LevelFilter::INFO };
+    let usual = match command {
+        Command::Demo | Command::Client(_) => LevelFilter::OFF,
+        _ => LevelFilter::INFO,
+    };
     logs.with_max_level(log.unwrap_or(usual)).init();
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     match command {
-        Command::Demo => runtime.block_on(demo::run(io::stdout())),
-        Command::Serve { config: Some(path) } => runtime.block_on(serve(Config::load(&path)?)),
-        Command::Serve { config: None } => runtime.block_on(serve(Config::lab()?)),
+        Command::Demo => runtime.block_on(demo::run(io::stdout()))?,
+        Command::Serve { config: Some(path) } => runtime.block_on(serve(Config::load(&path)?))?,
+        Command::Serve { config: None } => runtime.block_on(serve(Config::lab()?))?,
         Command::Check { config: path } => {
-            Ok(writeln!(io::stdout(), "{}: {}", path.display(), Config::load(&path)?)?)
+            writeln!(io::stdout(), "{}: {}", path.display(), Config::load(&path)?)?;
         }
+        Command::Client(arguments) => return Ok(runtime.block_on(radio::run(*arguments))),
     }
+    Ok(ExitCode::SUCCESS)
 }
 
 async fn serve(config: Config) -> Result<()> {

@@ -1,0 +1,124 @@
+//! The command line of `muster client`.
+
+use std::{
+    fs,
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs, UdpSocket},
+    path::PathBuf,
+    time::Duration,
+};
+
+use clap::{Args, ValueEnum};
+use muster_bodies::{AccessToken, McId};
+use muster_client::{Answering, Settings};
+use muster_sip::Transport;
+
+use super::{
+    Failure, Result,
+    command::{Line, identity},
+};
+
+#[derive(Debug, Args)]
+#[command(after_help = Line::overview())]
+pub(crate) struct Arguments {
+    /// Who you are, such as ann@a.example
+    #[arg(value_parser = identity::<McId>)]
+    pub(super) user: McId,
+    /// Run this command instead of reading standard input; may be repeated
+    #[arg(short, long = "command", value_name = "COMMAND")]
+    commands: Vec<String>,
+    /// Run the commands in this file instead of reading standard input
+    #[arg(long, value_name = "FILE", conflicts_with = "commands")]
+    script: Option<PathBuf>,
+    /// Print one JSON object per line
+    #[arg(long)]
+    pub(super) json: bool,
+    /// The server, or the proxy in front of it
+    #[arg(long, value_name = "HOST:PORT", env = "MUSTER_SERVER", default_value = "127.0.0.1:5060")]
+    server: String,
+    /// Reach it over TCP
+    #[arg(long)]
+    tcp: bool,
+    /// The address to send from [default: the one that leads to the server]
+    #[arg(long, value_name = "ADDRESS")]
+    bind: Option<IpAddr>,
+    /// Your public user identity in SIP, if it is not your ID
+    #[arg(long, value_name = "ID", value_parser = identity::<McId>)]
+    impu: Option<McId>,
+    /// The system's domain, if it is not that of your ID
+    #[arg(long)]
+    domain: Option<String>,
+    /// The access token for service authorisation
+    #[arg(long, env = "MUSTER_TOKEN", hide_env_values = true)]
+    token: Option<String>,
+    /// What becomes of an invitation
+    #[arg(long, value_name = "MODE", default_value = "auto")]
+    answer: Answer,
+    /// How long a command waits
+    #[arg(long, value_name = "TIME", default_value = "40s", value_parser = humantime::parse_duration)]
+    pub(super) timeout: Duration,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Answer {
+    Auto,
+    Manual,
+    Decline,
+}
+
+impl Arguments {
+    /// The commands, unless they come from standard input. A mistake in any keeps all from running.
+    pub(super) fn script(&self) -> Result<Option<Vec<Line>>> {
+        let lines = match &self.script {
+            Some(path) => {
+                let text = fs::read_to_string(path).map_err(Failure::of_file(path))?;
+                let parse = |(line, number)| {
+                    Line::parse(line).map_err(|failure| {
+                        Failure::Usage(format!("{}:{number}: {failure}", path.display()))
+                    })
+                };
+                text.lines().zip(1_usize..).map(parse).collect::<Result<Vec<_>>>()?
+            }
+            None if self.commands.is_empty() => return Ok(None),
+            None => self.commands.iter().map(|line| Line::parse(line)).collect::<Result<_>>()?,
+        };
+        Ok(Some(lines.into_iter().flatten().collect()))
+    }
+
+    /// The address to bind, and the user agent's settings.
+    pub(super) fn settings(&self) -> Result<(IpAddr, Settings)> {
+        let unusable = |cause: &dyn std::fmt::Display| {
+            Failure::Usage(format!("--server {}: {cause}", self.server))
+        };
+        let mut addresses = self.server.to_socket_addrs().map_err(|error| unusable(&error))?;
+        let server = addresses
+            .find(|server| self.bind.is_none_or(|own| own.is_ipv4() == server.is_ipv4()))
+            .ok_or_else(|| unusable(&"it has no address of the IP version of --bind"))?;
+        let address = self.bind.map_or_else(|| address_towards(server), Ok);
+        let usual = Settings::new(self.user.clone(), server);
+        let settings = Settings {
+            impu: self.impu.clone().unwrap_or(usual.impu),
+            domain: self.domain.clone().unwrap_or(usual.domain),
+            transport: if self.tcp { Transport::Tcp } else { Transport::Udp },
+            access_token: self.token.clone().map(AccessToken::new),
+            answering: match self.answer {
+                Answer::Auto => Answering::Automatic,
+                Answer::Manual => Answering::Ring,
+                Answer::Decline => Answering::Decline,
+            },
+            ..usual
+        };
+        if settings.domain.is_empty() {
+            return Err(Failure::Usage(format!("{} has no domain; give --domain", self.user)));
+        }
+        Ok((address.map_err(|error| unusable(&error))?, settings))
+    }
+}
+
+/// Asks the routing table; nothing is sent.
+fn address_towards(server: SocketAddr) -> std::io::Result<IpAddr> {
+    let any: IpAddr =
+        if server.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
+    let socket = UdpSocket::bind((any, 0))?;
+    socket.connect(server)?;
+    Ok(socket.local_addr()?.ip())
+}

@@ -1,0 +1,8 @@
+//! `muster client`, through the built binary and against a real server.
+#![cfg(test)]
+
+mod groups;
+mod lab;
+mod scripts;
+mod speech;
+mod terminal;
