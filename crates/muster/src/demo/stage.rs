@@ -55,7 +55,8 @@ impl Stage {
         let mut stage = Self { systems: Vec::new(), users: Vec::new() };
         for (sockets, (own, partner)) in sockets.into_iter().zip([(a, b), (b, a)]) {
             let (domain, address) = own;
-            let config = Config::parse(domain, &scene.configuration(own, partner))?;
+            let mut config = Config::parse(domain, &scene.configuration(own, partner))?;
+            config.media.msrp_port = 0;
             let server = Server::with_sockets(config, sockets)?;
             stage.systems.push(System { domain, address, server: server.handle() });
             tokio::spawn(server.run(pending()));

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use muster_bodies::{Alias, AliasStatus, GroupId, LocationReport, McId, Point, Service};
-use muster_client::{Addressees, Client, Event, Options, RequestKey};
+use muster_client::{Addressees, Client, Event, Options, RequestKey, SessionKind};
 
 use super::{
     Failure, Radio, Result, after,
@@ -22,14 +22,31 @@ impl Radio {
                 self.locate(LocationReport { point, cell, ..LocationReport::default() }).await
             }
             Command::Where { user } => self.find(user).await,
-            Command::Send { to, text, manner } => {
-                self.send(manner.apply(to)?, text.join(" ")).await
+            Command::Send { to, text, large, confirm, manner } => {
+                let (request, text) = (manner.apply(to, confirm.into())?, text.join(" "));
+                match large {
+                    true => self.send_large(request, text).await,
+                    false => self.send(request, text).await,
+                }
+            }
+            Command::SendFile { to, file, media_type, mandatory, confirm, manner } => {
+                let options = Options { mandatory_download: mandatory, ..confirm.into() };
+                self.send_file(manner.apply(to, options)?, file, media_type.as_deref()).await
+            }
+            Command::Open { to, manner } => {
+                self.start("the session", SessionKind::Sds, manner.apply(to, Options::default())?)
+                    .await
+            }
+            Command::Say { text, confirm } => {
+                self.say(session, confirm.into(), text.join(" ")).await
             }
             Command::Call { to, alert: _, codec, broadcast, manner } => {
                 let alerted =
                     || self.latest_alert().map(|(_, group)| Addressees::AlertGroup(group));
-                let (to, options) = manner.apply(to.map_or_else(alerted, Ok)?)?;
-                self.call(to, Options { codec: Some(codec.into()), broadcast, ..options }).await
+                let options =
+                    Options { codec: Some(codec.into()), broadcast, ..Options::default() };
+                let request = manner.apply(to.map_or_else(alerted, Ok)?, options)?;
+                self.start("the call", SessionKind::Call, request).await
             }
             Command::Answer => self.answer(session).await,
             Command::Decline => self.part(session, &[Ringing], Client::decline).await,

@@ -53,6 +53,9 @@ pub(crate) struct Arguments {
     /// What becomes of an invitation
     #[arg(long, value_name = "MODE", default_value = "auto")]
     answer: Answer,
+    /// The folder for received files; without one they are turned down
+    #[arg(long, value_name = "FOLDER", value_parser = folder)]
+    pub(super) downloads: Option<PathBuf>,
     /// How long a command waits
     #[arg(long, value_name = "TIME", default_value = "40s", value_parser = humantime::parse_duration)]
     pub(super) timeout: Duration,
@@ -112,6 +115,10 @@ impl Arguments {
         }
         Ok((address.map_err(|error| unusable(&error))?, settings))
     }
+}
+
+fn folder(text: &str) -> Result<PathBuf, &'static str> {
+    Some(PathBuf::from(text)).filter(|path| path.is_dir()).ok_or("it is not a folder")
 }
 
 /// Asks the routing table; nothing is sent.

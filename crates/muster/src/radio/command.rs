@@ -3,7 +3,7 @@
 use std::{fmt::Write, ops::RangeInclusive, path::PathBuf, str::FromStr, time::Duration};
 
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum, error::ErrorKind};
-use muster_bodies::{Alias, GroupId, IdError, McId};
+use muster_bodies::{Alias, DispositionRequest, GroupId, IdError, McId};
 use muster_client::{Addressees, Options};
 use muster_media::client::Codec;
 
@@ -50,8 +50,46 @@ pub(super) enum Command {
         to: Addressees,
         #[arg(required = true)]
         text: Vec<String>,
+        /// Send it over MSRP, as one above the server's limit must be
+        #[arg(long)]
+        large: bool,
+        #[command(flatten)]
+        confirm: Confirm,
         #[command(flatten)]
         manner: Manner,
+    },
+    /// Send a file
+    SendFile {
+        /// Criteria, or IDs joined by commas
+        #[arg(value_parser = addressees)]
+        to: Addressees,
+        file: PathBuf,
+        /// Its media type [default: application/octet-stream]
+        #[arg(long = "type", value_name = "TYPE")]
+        media_type: Option<String>,
+        /// The receivers take it without being asked
+        #[arg(long)]
+        mandatory: bool,
+        #[command(flatten)]
+        confirm: Confirm,
+        #[command(flatten)]
+        manner: Manner,
+    },
+    /// Start a session for short messages
+    Open {
+        /// Criteria, or IDs joined by commas
+        #[arg(value_parser = addressees)]
+        to: Addressees,
+        #[command(flatten)]
+        manner: Manner,
+    },
+    /// Send a short message in such a session
+    #[command(allow_negative_numbers = true)]
+    Say {
+        #[arg(required = true)]
+        text: Vec<String>,
+        #[command(flatten)]
+        confirm: Confirm,
     },
     /// Start a call, and wait for its answer
     Call {
@@ -175,6 +213,13 @@ pub(super) struct Manner {
     imminent_peril: bool,
 }
 
+#[derive(Debug, Args)]
+pub(super) struct Confirm {
+    /// Ask each recipient to tell when it has arrived
+    #[arg(long)]
+    confirm: bool,
+}
+
 #[derive(Clone, Copy, Debug, ValueEnum)]
 pub(super) enum CodecName {
     AmrWb,
@@ -219,7 +264,7 @@ impl Line {
 }
 
 impl Manner {
-    pub(super) fn apply(self, to: Addressees) -> Result<(Addressees, Options)> {
+    pub(super) fn apply(self, to: Addressees, options: Options) -> Result<(Addressees, Options)> {
         let Self { to_aliases, alias, group, emergency, imminent_peril } = self;
         let to = match (to, to_aliases) {
             (to, false) => to,
@@ -228,7 +273,14 @@ impl Manner {
             }
             (_, true) => return Err(Failure::Usage("--to-aliases needs a list of IDs".into())),
         };
-        Ok((to, Options { alias, group, emergency, imminent_peril, ..Options::default() }))
+        Ok((to, Options { alias, group, emergency, imminent_peril, ..options }))
+    }
+}
+
+impl From<Confirm> for Options {
+    fn from(Confirm { confirm }: Confirm) -> Self {
+        let disposition = confirm.then_some(DispositionRequest::Delivery);
+        Self { disposition, completion_report: confirm, ..Self::default() }
     }
 }
 

@@ -14,6 +14,7 @@ use tokio::{
 
 use super::{
     Arguments, Failure, Result,
+    progress::Progress,
     report::{Kind, Report, printable},
 };
 
@@ -23,6 +24,7 @@ const READ_AHEAD: usize = 64;
 pub(super) struct Console {
     json: bool,
     source: Source,
+    progress: Option<Progress>,
     hang_up: Signal,
     interrupt: Signal,
     terminate: Signal,
@@ -42,6 +44,8 @@ enum Source {
 
 struct Prompt {
     text: String,
+    /// The progress bar, which stands before the text.
+    bar: String,
     editor: Readline,
     above: SharedWriter,
     /// What was entered while a command ran.
@@ -63,6 +67,7 @@ impl Console {
             Ok(Self {
                 json: arguments.json,
                 source,
+                progress: None,
                 hang_up: signal(SignalKind::hangup())?,
                 interrupt: signal(SignalKind::interrupt())?,
                 terminate: signal(SignalKind::terminate())?,
@@ -102,6 +107,24 @@ impl Console {
         self.write(&if self.json { report.to_json() } else { report.to_text() })
     }
 
+    /// Shows how many bytes of how many are done, or takes the bar away.
+    pub(super) fn show_progress(&mut self, state: Option<(u64, u64)>) -> Result<()> {
+        let has_prompt = matches!(self.source, Source::Prompt(_));
+        let bar = match state.filter(|_| !self.json) {
+            Some((bytes, total)) => {
+                self.progress.get_or_insert_with(|| Progress::new(has_prompt)).draw(bytes, total)
+                    + " "
+            }
+            None => {
+                self.progress = None;
+                String::new()
+            }
+        };
+        let Source::Prompt(prompt) = &mut self.source else { return Ok(()) };
+        prompt.bar = bar;
+        prompt.redraw().map_err(Failure::Console)
+    }
+
     pub(super) fn explain(&mut self, help: &str) -> Result<()> {
         match self.json {
             true => self.print(&Report::new(Kind::Help).with("text", help)),
@@ -118,9 +141,11 @@ impl Console {
     }
 
     fn write(&mut self, line: &str) -> Result<()> {
-        let written = match &mut self.source {
-            Source::Prompt(prompt) => prompt.print(line),
-            _ => writeln!(io::stdout(), "{line}"),
+        let plainly = || writeln!(io::stdout(), "{line}");
+        let written = match (&mut self.source, &self.progress) {
+            (Source::Prompt(prompt), _) => prompt.print(line),
+            (_, Some(progress)) => progress.bar.suspend(plainly),
+            (_, None) => plainly(),
         };
         written.map_err(Failure::Console)
     }
@@ -144,7 +169,7 @@ impl Prompt {
         writeln!(io::stdout(), "`help` lists the commands. Ctrl-C stops one, and Ctrl-D quits.")?;
         let text = format!("{name}> ");
         let (editor, above) = Readline::new(text.clone()).map_err(io::Error::other)?;
-        Ok(Self { text, editor, above, typed_ahead: VecDeque::new() })
+        Ok(Self { text, bar: String::new(), editor, above, typed_ahead: VecDeque::new() })
     }
 
     async fn input(&mut self, wants_line: bool) -> Result<Input> {
@@ -171,8 +196,12 @@ impl Prompt {
     fn print(&mut self, line: &str) -> io::Result<()> {
         self.above.write_all(format!("{line}\n").as_bytes())?;
         // Flushing erases the prompt.
-        let shown = self.editor.flush().and_then(|()| self.editor.update_prompt(&self.text));
-        shown.map_err(io::Error::other)
+        self.editor.flush().map_err(io::Error::other)?;
+        self.redraw()
+    }
+
+    fn redraw(&mut self) -> io::Result<()> {
+        self.editor.update_prompt(&format!("{}{}", self.bar, self.text)).map_err(io::Error::other)
     }
 }
 

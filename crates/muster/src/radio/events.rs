@@ -2,13 +2,13 @@
 
 use std::{fmt::Display, time::Duration};
 
-use muster_bodies::Info;
+use muster_bodies::{Disposition, Info};
 use muster_client::{Answering, Event, SessionKey};
 
 use super::{
     Radio, Result,
     report::{Kind, Report},
-    sessions::State,
+    sessions::{State, kind_name},
 };
 
 impl Radio {
@@ -27,9 +27,26 @@ impl Radio {
             }
             Event::Message(message) => {
                 let unreadable = message.payload.as_ref().filter(|_| message.text.is_none());
-                origin(Report::new(Kind::Message), &message.info)
+                let session = message.session.and_then(|key| self.sessions.by_key(key));
+                let report =
+                    Report::new(Kind::Message).with("session", session.map(|it| it.number));
+                let shown = message.clone();
+                self.act(move |client, now| client.mark_read(now, &shown)).await?;
+                let info =
+                    Info { calling_user_id: message.sender.clone(), ..*message.info.clone() };
+                origin(report, &info)
                     .with("text", message.text.as_deref())
                     .with("bytes", unreadable.map(|payload| payload.len()))
+            }
+            Event::Disposition { user, group, notification, .. } => Report::new(Kind::Disposition)
+                .with_id("user", user)
+                .with_id("group", group)
+                .with("state", disposition_name(notification.disposition)),
+            Event::Transferred { session, bytes, total } => {
+                return self.handle_progress(*session, *bytes, *total);
+            }
+            Event::FileReceived { session, result } => {
+                return self.handle_file_end(*session, result);
             }
             Event::Alert { service, active, group, info, .. } => {
                 self.note_alert(*service, group, *active);
@@ -50,13 +67,20 @@ impl Radio {
                 let is_declined = self.answering == Answering::Decline;
                 let state = if is_declined { State::Over } else { State::Ringing };
                 let session = self.sessions.enter(*session, state, &invitation.group);
-                origin(session.report(Kind::Invited), &invitation.info)
+                let report =
+                    session.report(Kind::Invited).with("kind", kind_name(invitation.group.kind));
+                let file = invitation.group.file().unwrap_or_default();
+                origin(report, &invitation.info).with("file", file.name).with("bytes", file.size)
             }
-            Event::Joined { session, group, outcome } => {
-                let session = self.sessions.enter(*session, State::Joined, group);
+            Event::Joined { session: key, group, outcome } => {
+                let session = self.sessions.enter(*key, State::Joined, group);
                 let warnings = Vec::from_iter(outcome.warnings.iter().map(ToString::to_string));
-                let joined = session.report(Kind::Joined).with_id("group", &group.id);
-                joined.with("warnings", Some(warnings).filter(|all| !all.is_empty()))
+                let joined = session
+                    .report(Kind::Joined)
+                    .with("kind", kind_name(group.kind))
+                    .with_id("group", &group.id);
+                self.tell(joined.with("warnings", Some(warnings).filter(|all| !all.is_empty())))?;
+                return self.receive_file(*key, group).await;
             }
             Event::Ended { session, reason } => {
                 return self.close(*session, Kind::Ended, reason.as_deref());
@@ -106,8 +130,21 @@ pub(super) fn position(report: Report, location: &muster_bodies::LocationReport)
         .with("cell", location.cell.as_deref())
 }
 
-fn warning(text: impl Display) -> Report {
+pub(super) fn warning(text: impl Display) -> Report {
     Report::new(Kind::Warning).with("text", text.to_string())
+}
+
+fn disposition_name(disposition: Disposition) -> &'static str {
+    match disposition {
+        Disposition::Undelivered => "undelivered",
+        Disposition::Delivered => "delivered",
+        Disposition::Read | Disposition::DeliveredAndRead => "read",
+        Disposition::PreventedBySystem => "prevented",
+        Disposition::FileAccepted => "accepted",
+        Disposition::FileRejected => "rejected",
+        Disposition::FileDownloaded => "downloaded",
+        Disposition::FileDeferred => "deferred",
+    }
 }
 
 /// Adds who sent something, to which group, and how urgent it is.

@@ -10,7 +10,10 @@ use muster_client::{
 use super::{
     Failure, Radio, Result,
     report::{Kind, Report},
-    sessions::State::{self, Joined, Over, Ringing},
+    sessions::{
+        State::{self, Joined, Over, Ringing},
+        kind_name,
+    },
 };
 
 /// What a watch is of.
@@ -24,9 +27,14 @@ pub(super) enum Watched {
 type Exit = fn(&mut Client, Instant, SessionKey) -> Result<(), Error>;
 
 impl Radio {
-    pub(super) async fn call(&mut self, to: Addressees, options: Options) -> Result<()> {
-        let key = self.act(move |client, now| client.start(now, &SessionKind::Call, &to, &options));
-        self.join("the call", key.await??).await
+    pub(super) async fn start(
+        &mut self,
+        what: &str,
+        kind: SessionKind,
+        (to, options): (Addressees, Options),
+    ) -> Result<()> {
+        let key = self.act(move |client, now| client.start(now, &kind, &to, &options));
+        self.join(what, key.await??).await
     }
 
     pub(super) async fn answer(&mut self, number: Option<u64>) -> Result<()> {
@@ -94,7 +102,7 @@ impl Radio {
     pub(super) fn list_sessions(&mut self) -> Result<()> {
         let reports = Vec::from_iter(self.sessions.iter().map(|session| {
             let report = session.report(Kind::Session).with("state", session.state.name());
-            report.with_id("group", &session.group.id)
+            report.with("kind", kind_name(session.group.kind)).with_id("group", &session.group.id)
         }));
         reports.into_iter().try_for_each(|report| self.tell(report))
     }
@@ -154,7 +162,7 @@ impl Radio {
     }
 
     /// Waits until the user is in the session, and gives it up if the wait is cut short.
-    async fn join(&mut self, what: &str, key: SessionKey) -> Result<()> {
+    pub(super) async fn join(&mut self, what: &str, key: SessionKey) -> Result<()> {
         let answer = self.expect(what, |event| match event {
             Event::Joined { session, .. } if *session == key => Some(Ok(())),
             Event::Failed { session, outcome } if *session == key => {
@@ -164,10 +172,17 @@ impl Radio {
         });
         let answer = answer.await;
         if answer.is_err() {
-            // This fails only if the session has ended by itself.
-            let _ = self.act(move |client, now| client.leave(now, key)).await?;
+            self.give_up(key).await?;
         }
         answer?
+    }
+
+    /// Leaves a session, unless it has ended by itself.
+    pub(super) async fn give_up(&mut self, key: SessionKey) -> Result<()> {
+        match self.act(move |client, now| client.leave(now, key)).await? {
+            Ok(()) => self.close(key, Kind::Left, None),
+            Err(_) => Ok(()),
+        }
     }
 }
 

@@ -7,9 +7,12 @@ mod arguments;
 mod audio;
 mod command;
 mod console;
+mod data;
 mod events;
 mod failure;
+mod file_name;
 mod groups;
+mod progress;
 mod report;
 mod sessions;
 mod talk;
@@ -19,15 +22,19 @@ pub(crate) use arguments::Arguments;
 use std::{
     collections::HashMap,
     future::pending,
+    path::PathBuf,
     process::ExitCode,
     time::{Duration, Instant},
 };
 
 use muster_bodies::{GroupId, LocationReport, Service};
-use muster_client::{Answering, Client, Event, Outcome, RequestKey, UserAgent, WatchKey};
+use muster_client::{
+    Answering, Client, Event, Outcome, RequestKey, SessionKey, UserAgent, WatchKey,
+};
 
 use command::{Command, Line};
 use console::{Console, Input};
+use data::Transfer;
 use failure::{Failure, Result};
 use groups::Watched;
 use report::{Backlog, Kind, Report};
@@ -56,6 +63,8 @@ struct Radio {
     backlog: Backlog,
     sessions: Sessions,
     watches: HashMap<WatchKey, Watched>,
+    transfers: HashMap<SessionKey, Transfer>,
+    downloads: Option<PathBuf>,
     /// The latest alert that stands, ours or another's.
     alert: Option<(Service, GroupId)>,
     /// Where the user is, and when the server was last told.
@@ -85,6 +94,8 @@ impl Radio {
             backlog: Backlog::default(),
             sessions: Sessions::default(),
             watches: HashMap::new(),
+            transfers: HashMap::new(),
+            downloads: arguments.downloads.clone(),
             alert: None,
             location: None,
             report_period: None,

@@ -1,6 +1,6 @@
 //! The user's sessions, under the numbers that commands and events call them by.
 
-use muster_client::{Group, SessionKey};
+use muster_client::{Group, MediaKind, SessionKey};
 
 use super::{
     Failure, Result,
@@ -65,17 +65,29 @@ impl Sessions {
     }
 
     /// The session of that number, or else the latest, in one of these states.
+    ///
+    /// A file that happens to come in must not catch a command, so unless it rings it needs its number.
     pub(super) fn choose(&mut self, number: Option<u64>, states: &[State]) -> Result<&mut Session> {
         let fits = |session: &&mut Session| {
-            states.contains(&session.state) && number.is_none_or(|number| number == session.number)
+            let is_obvious =
+                session.group.kind != MediaKind::File || session.state == State::Ringing;
+            states.contains(&session.state)
+                && number.map_or(is_obvious, |number| number == session.number)
         };
-        self.all.iter_mut().rfind(fits).ok_or_else(|| {
-            let states = Vec::from_iter(states.iter().map(|state| state.name())).join(" or ");
-            Failure::Local(match number {
-                Some(number) => format!("session {number} is not {states}"),
-                None => format!("no session is {states}"),
-            })
-        })
+        let states = Vec::from_iter(states.iter().map(|state| state.name())).join(" or ");
+        self.all.iter_mut().rfind(fits).ok_or_else(|| none_fits(number, &states))
+    }
+
+    /// Likewise, among the joined sessions of one kind.
+    pub(super) fn joined(&mut self, number: Option<u64>, kind: MediaKind) -> Result<&mut Session> {
+        let fits = |session: &&mut Session| {
+            (session.state, session.group.kind) == (State::Joined, kind)
+                && number.is_none_or(|number| number == session.number)
+        };
+        self.all
+            .iter_mut()
+            .rfind(fits)
+            .ok_or_else(|| none_fits(number, &format!("a joined {}", kind_name(kind))))
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = &Session> {
@@ -97,4 +109,19 @@ impl State {
             Self::Over => "over",
         }
     }
+}
+
+pub(super) fn kind_name(kind: MediaKind) -> &'static str {
+    match kind {
+        MediaKind::Voice => "call",
+        MediaKind::Sds => "sds",
+        MediaKind::File => "file",
+    }
+}
+
+fn none_fits(number: Option<u64>, wanted: &str) -> Failure {
+    Failure::Local(match number {
+        Some(number) => format!("session {number} is not {wanted}"),
+        None => format!("no session is {wanted}"),
+    })
 }

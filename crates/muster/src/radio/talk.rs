@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use muster_client::{Event, SessionKey};
+use muster_client::{Event, MediaKind, SessionKey};
 use muster_media::{DenyCause, FloorKind, FloorMessage, RevokeCause};
 
 use super::{
@@ -13,7 +13,6 @@ use super::{
     audio::{Format, Recording},
     groups::ended,
     report::Kind,
-    sessions::State::Joined,
 };
 
 const PACKET_TIME: Duration = Duration::from_millis(20);
@@ -42,7 +41,7 @@ impl Radio {
         file: &Path,
         priority: Option<u8>,
     ) -> Result<()> {
-        let session = self.sessions.choose(number, &[Joined])?;
+        let session = self.sessions.joined(number, MediaKind::Voice)?;
         let (key, report) = (session.key, session.report(Kind::Played));
         let format = Format::of(&session.group.sdp).map_err(Failure::of_file(file))?;
         let payloads = format.load(file).map_err(Failure::of_file(file))?;
@@ -63,7 +62,7 @@ impl Radio {
 
     /// Starts a recording or, without a file, stops one.
     pub(super) fn record(&mut self, number: Option<u64>, file: Option<&Path>) -> Result<()> {
-        let session = self.sessions.choose(number, &[Joined])?;
+        let session = self.sessions.joined(number, MediaKind::Voice)?;
         let key = session.key;
         match (file, &session.recording) {
             (None, Some(_)) => self.stop_recording(key),

@@ -17,7 +17,8 @@ fn a_group_is_watched_changed_left_rejoined_and_released() {
     let group = ann.enter("call role=medic").event("joined")["group"].clone();
     assert_eq!(
         ben.event("invited"),
-        json!({"event": "invited", "session": 1, "from": "sip:ann@a.example", "group": group})
+        json!({"event": "invited", "session": 1, "kind": "call",
+               "from": "sip:ann@a.example", "group": group})
     );
     ben.event("joined");
     roster(ann.enter("watch"), &["ann", "ben"]);

@@ -23,6 +23,8 @@ use tempfile::TempDir;
 use tokio::{runtime, sync::oneshot};
 
 pub(crate) const PATIENCE: Duration = Duration::from_secs(20);
+/// A group goes on when the sender of its file or message has left.
+pub(crate) const LASTING_GROUPS: &str = "release.initiator_leaves = false";
 
 const USERS: &str = r#"
     [[user]]
@@ -76,8 +78,9 @@ impl Lab {
                 "system.domain = 'a.example'\nsip.listen = ['udp:{address}', 'tcp:{address}']\n\
                  admin.listen = '127.0.0.1:0'\n{more}\n{USERS}"
             );
-            let server =
-                Server::with_sockets(Config::parse("lab", &text).unwrap(), sockets).unwrap();
+            let mut config = Config::parse("lab", &text).unwrap();
+            config.media.msrp_port = 0;
+            let server = Server::with_sockets(config, sockets).unwrap();
             started.send((address, server.handle())).unwrap();
             server.run(async { drop(stopped.await) }).await.unwrap();
         };

@@ -12,16 +12,17 @@ use nix::{
     sys::termios::tcgetattr,
 };
 
-use crate::lab::{Lab, PATIENCE, Process};
+use crate::lab::{LASTING_GROUPS, Lab, PATIENCE, Process};
 
 #[test]
 fn the_prompt_helps_forgives_shows_events_and_restores_the_terminal() {
-    let lab = Lab::start("");
+    let lab = Lab::start(LASTING_GROUPS);
     let pty =
         openpty(&Winsize { ws_row: 24, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 }, None).unwrap();
     let (mut keys, terminal) = (File::from(pty.master), || pty.slave.try_clone().unwrap());
     let before = tcgetattr(&pty.slave).unwrap();
     let mut ben = lab.client("ben");
+    ben.args(["--downloads", "."]);
     let mut ben =
         Process(ben.stdin(terminal()).stdout(terminal()).stderr(terminal()).spawn().unwrap());
 
@@ -55,6 +56,11 @@ fn the_prompt_helps_forgives_shows_events_and_restores_the_terminal() {
     shows("ben> locate 1");
     types(" 2\r");
     shows("located latitude=1.0 longitude=2.0");
+
+    std::fs::write(lab.path("plan"), [7; 2048]).unwrap();
+    assert_eq!(lab.run("ann", &["send-file ben@a.example plan"]).0, 0);
+    shows("[====================] 2.00 KiB/2.00 KiB ben> ");
+    shows("file=./plan-2 bytes=2048");
 
     types("sleep 1h\r\x03");
     shows("error: stopped");

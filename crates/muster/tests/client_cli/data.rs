@@ -1,0 +1,99 @@
+//! Short data in sessions, and files.
+
+use std::fs;
+
+use crate::lab::{LASTING_GROUPS, Lab};
+
+fn content(size: usize) -> Vec<u8> {
+    (0..size).map(|n| (n ^ n >> 9) as u8).collect()
+}
+
+fn names_in(lab: &Lab, folder: &str) -> Vec<String> {
+    let entries = fs::read_dir(lab.path(folder)).unwrap();
+    let mut names =
+        Vec::from_iter(entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()));
+    names.sort();
+    names
+}
+
+#[test]
+fn everyone_in_a_session_may_say_something() {
+    let lab = Lab::start("");
+    let (mut ann, mut ben) = (lab.user("ann", &[]), lab.user("ben", &[]));
+    ann.enter("open role=medic").enter("say --confirm where are you");
+    assert_eq!(ben.event("joined")["kind"], "sds");
+    let asked = ben.event_with("message", "text", "where are you");
+    assert!(asked["from"] == "sip:ann@a.example" && asked["session"] == 1, "{asked}");
+    assert_eq!(ann.event_with("disposition", "state", "delivered")["user"], "sip:ben@a.example");
+
+    // A later call does not get in the way.
+    ann.enter("call role=medic");
+    ben.event_with("joined", "kind", "call");
+    ben.enter("say pier 4");
+    assert_eq!(ann.event("message")["text"], "pier 4");
+    assert_eq!(ben.enter("say -s 2 hello").event("error")["text"], "session 2 is not a joined sds");
+}
+
+#[test]
+fn a_large_message_has_a_session_of_its_own() {
+    let lab = Lab::start(LASTING_GROUPS);
+    let (mut ben, text) = (lab.user("ben", &[]), "x".repeat(70_000));
+    assert_eq!(lab.run("ann", &[&format!("send --large role=medic {text}")]).0, 0);
+    assert_eq!(ben.event("message")["text"], text);
+}
+
+#[test]
+fn files_arrive_whole_under_safe_new_names() {
+    let lab = Lab::start(LASTING_GROUPS);
+    fs::create_dir(lab.path("in")).unwrap();
+    fs::write(lab.path("in/site_plan.bin"), "kept").unwrap();
+    let mut ben = lab.user("ben", &["--downloads", "in"]);
+    for (size, name) in [(3_000_000, "in/site_plan-2.bin"), (0, "in/site_plan-3.bin")] {
+        fs::write(lab.path(".site plan.bin"), content(size)).unwrap();
+        let (status, printed, errors) = lab.run("ann", &["send-file role=medic '.site plan.bin'"]);
+        assert_eq!((status, errors.as_str()), (0, ""));
+        assert!(printed.contains(&format!("file=\".site plan.bin\" bytes={size}\n")), "{printed}");
+        assert_eq!(ben.event_with("invited", "bytes", size)["file"], ".site plan.bin");
+        assert_eq!(ben.event_with("received", "bytes", size)["file"], name);
+        assert!(fs::read(lab.path(name)).unwrap() == content(size));
+    }
+    assert_eq!(fs::read(lab.path("in/site_plan.bin")).unwrap(), b"kept");
+    assert_eq!(names_in(&lab, "in"), ["site_plan-2.bin", "site_plan-3.bin", "site_plan.bin"]);
+}
+
+#[test]
+fn a_file_rings_unless_it_is_mandatory() {
+    let lab = Lab::start(LASTING_GROUPS);
+    fs::write(lab.path("plan"), content(100)).unwrap();
+    let mut ben = lab.user("ben", &["--downloads", ".", "--answer", "manual"]);
+    let mut ann = lab.user("ann", &[]);
+    ann.enter("send-file role=medic plan");
+    ben.event("invited");
+    assert_eq!(ben.enter("sessions").event("session")["state"], "ringing");
+    assert_eq!(ben.enter("answer").event("received")["file"], "./plan-2");
+    ann.enter("send-file role=medic plan --mandatory");
+    assert_eq!(ben.event("received")["file"], "./plan-3");
+}
+
+#[test]
+fn without_a_folder_no_file_is_taken() {
+    let lab = Lab::start(LASTING_GROUPS);
+    fs::write(lab.path("plan"), content(100)).unwrap();
+    let (mut ann, mut ben) = (lab.user("ann", &[]), lab.user("ben", &[]));
+    ann.enter("send-file role=medic plan --mandatory");
+    assert_eq!(
+        ben.event("warning")["text"],
+        "a file is turned down: there is no --downloads folder"
+    );
+    assert_eq!(ben.finish(), 0);
+    assert_eq!(names_in(&lab, "."), ["plan"]);
+}
+
+#[test]
+fn a_missing_file_or_folder_is_named() {
+    let lab = Lab::start("");
+    let (status, _, errors) = lab.run("ann", &["send-file role=medic absent"]);
+    assert!(status == 1 && errors.starts_with("muster: absent: No such file"), "{status} {errors}");
+    let (status, _, errors) = crate::lab::finish(lab.client("ann").args(["--downloads", "absent"]));
+    assert!(status == 2 && errors.contains("it is not a folder"), "{status} {errors}");
+}
