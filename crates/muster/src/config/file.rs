@@ -150,7 +150,7 @@ tables! {
         max_messages: NonZeroUsize,
     }
     Location {
-        max_age: Spanned<Time>,
+        max_age: Time,
         leave_margin: Spanned<f64>,
         configure: Configure,
         report_period: Time,
@@ -177,14 +177,14 @@ words! {
 
 /// Checked, but nothing is stored.
 #[derive(Debug, Default, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, expecting = "a table")]
 struct Store {
     #[serde(rename = "url")]
     _url: Option<Text<StoreUrl>>,
 }
 
 #[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, expecting = "a table")]
 pub(super) struct User {
     pub(super) id: Spanned<Text<McId>>,
     pub(super) impu: Option<Spanned<String>>,
@@ -201,7 +201,7 @@ pub(super) struct User {
 }
 
 #[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, expecting = "a table")]
 pub(super) struct AliasRule {
     pub(super) id: Spanned<Text<Alias>>,
     pub(super) max_holders: Option<NonZeroUsize>,
@@ -210,7 +210,7 @@ pub(super) struct AliasRule {
 }
 
 #[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, expecting = "a table")]
 pub(super) struct Area {
     pub(super) name: Spanned<String>,
     pub(super) polygon: Option<Spanned<Vec<Spanned<Vec<f64>>>>>,
@@ -218,7 +218,7 @@ pub(super) struct Area {
 }
 
 #[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, expecting = "a table")]
 pub(super) struct Partner {
     pub(super) domain: Spanned<Text<Domain>>,
     pub(super) route: Spanned<Text<SipUri>>,

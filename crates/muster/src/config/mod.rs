@@ -7,6 +7,8 @@ mod network;
 mod policy;
 mod population;
 mod source;
+#[cfg(test)]
+mod tests;
 mod values;
 
 pub use source::ConfigError;
@@ -50,8 +52,7 @@ impl Config {
     }
 
     fn from_source(source: &Source) -> Result<Self, ConfigError> {
-        let file = toml::from_str(source.text()).map_err(Fault::from);
-        file.and_then(Self::build).map_err(|fault| source.locate(fault))
+        source.parse().and_then(Self::build).map_err(|fault| source.locate(fault))
     }
 
     fn build(file: File) -> Result<Self, Fault> {

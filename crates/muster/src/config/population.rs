@@ -1,7 +1,9 @@
 //! The directory: users, aliases, areas and labels.
 
 use muster_bodies::{AnswerMode, Point};
-use muster_directory::{AliasRule, ConfigError, Directory, Place, Settings, UserProfile};
+use muster_directory::{
+    AliasRule, ConfigError, Directory, MAX_LOCATION_AGE, Place, Settings, UserProfile,
+};
 use muster_sip::{Scheme, Uri};
 use muster_system::System;
 use toml::Spanned;
@@ -14,7 +16,11 @@ use super::{
 
 pub(super) fn directory(file: &File, system: &System) -> Result<Directory, Fault> {
     let mut settings = Settings::new(&system.domain);
-    set(&mut settings.location_max_age, file.location.max_age.as_ref().map(|age| *age.get_ref()));
+    // The year of a `Time` has a leap day's share, and the directory's has none.
+    set(
+        &mut settings.location_max_age,
+        file.location.max_age.map(|age| age.0.min(MAX_LOCATION_AGE)),
+    );
     set(
         &mut settings.leave_margin,
         file.location.leave_margin.as_ref().map(|margin| *margin.get_ref()),
@@ -43,7 +49,25 @@ pub(super) fn directory(file: &File, system: &System) -> Result<Directory, Fault
             ));
         }
     }
+    warn_of_unknown_names(file, &directory);
     Ok(directory)
+}
+
+/// Such a name is allowed and matches nobody, but in this system's own file it is mostly a slip.
+fn warn_of_unknown_names(file: &File, directory: &Directory) {
+    let labels = file.labels.values();
+    let filters =
+        file.partner.iter().filter_map(|partner| Some(partner.expose.as_ref()?.get_ref()));
+    for criteria in labels.chain(filters).map(|criteria| &criteria.0) {
+        let unknown = directory.unknown_names(criteria).join(", ");
+        if !unknown.is_empty() {
+            tracing::warn!(
+                criteria = criteria.as_str(),
+                unknown,
+                "the configuration uses names that it does not define"
+            );
+        }
+    }
 }
 
 fn profile(user: &file::User, system: &System) -> Result<UserProfile, Fault> {
@@ -118,9 +142,6 @@ fn locate(file: &File, error: &ConfigError) -> Fault {
         ConfigError::LeaveMargin(_) => {
             file.location.leave_margin.as_ref().map(|key| Fault::at(key, error))
         }
-        ConfigError::LocationMaxAge => {
-            file.location.max_age.as_ref().map(|key| Fault::at(key, error))
-        }
         ConfigError::AreaName(name, _) | ConfigError::DuplicateArea(name) => {
             named(file.area.iter().map(|area| &area.name), name, error)
         }
@@ -130,7 +151,7 @@ fn locate(file: &File, error: &ConfigError) -> Fault {
         ConfigError::LabelCycle(names) => {
             names.first().and_then(|name| named(file.labels.keys(), name, error))
         }
-        ConfigError::DuplicateAlias(_) => None,
+        ConfigError::DuplicateAlias(_) | ConfigError::LocationMaxAge => None,
     };
     found.unwrap_or_else(|| Fault::anywhere(error))
 }

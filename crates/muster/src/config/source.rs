@@ -2,7 +2,11 @@
 
 use std::{fmt, ops::Range, path::Path};
 
-use toml::Spanned;
+use serde::de::DeserializeOwned;
+use toml::{
+    Spanned,
+    de::{DeTable, Deserializer},
+};
 
 /// Why a configuration is refused, with file, line and column where there are any.
 #[derive(Debug, thiserror::Error)]
@@ -51,23 +55,35 @@ impl Source {
         Ok(Self::new(&name, &text))
     }
 
-    pub(super) fn text(&self) -> &str {
-        &self.text
+    pub(super) fn parse<T: DeserializeOwned>(&self) -> Result<T, Fault> {
+        let table = DeTable::parse(&self.text).map_err(|error| {
+            let mut fault = Fault::from(error);
+            let hint = fault.span.as_ref().and_then(|span| {
+                let (_, lead, rest) = self.line_at(span.start);
+                pasted(&[lead, rest].concat())
+            });
+            fault.cause.extend(hint.map(|hint| format!(" ({hint})")));
+            fault
+        })?;
+        Ok(T::deserialize(Deserializer::from(table))?)
     }
 
     pub(super) fn locate(&self, Fault { span, cause }: Fault) -> ConfigError {
         let Some(span) = span else { return ConfigError(format!("{}: {cause}", self.name)) };
-        let (before, after) = self.text.split_at(self.text.floor_char_boundary(span.start));
-        let (lead, rest) = (
-            before.rsplit('\n').next().unwrap_or_default(),
-            after.split('\n').next().unwrap_or_default(),
-        );
-        let (line, column) = (before.split('\n').count(), lead.chars().count() + 1);
+        let (line, lead, rest) = self.line_at(span.start);
+        let column = lead.chars().count() + 1;
         let indent: String = lead.chars().map(|c| if c == '\t' { c } else { ' ' }).collect();
         let carets =
             "^".repeat(rest[..rest.floor_char_boundary(span.len())].chars().count().max(1));
         let place = format!("{}: line {line}, column {column}", self.name);
         ConfigError(format!("{place}: {cause}\n  {lead}{rest}\n  {indent}{carets}"))
+    }
+
+    /// The number of the line that has this byte, and the line before the byte and from it on.
+    fn line_at(&self, offset: usize) -> (usize, &str, &str) {
+        let (before, after) = self.text.split_at(self.text.floor_char_boundary(offset));
+        let (lead, rest) = (before.rsplit('\n').next(), after.split('\n').next());
+        (before.split('\n').count(), lead.unwrap_or_default(), rest.unwrap_or_default())
     }
 }
 
@@ -81,14 +97,50 @@ impl Fault {
     }
 }
 
+/// The parser's words for things, and ours.
+const PLAIN_WORDS: [(&str, &str); 15] = [
+    ("unknown field", "unknown key"),
+    ("missing field", "missing key"),
+    ("unknown variant", "unknown word"),
+    ("invalid type: sequence", "invalid type: list"),
+    ("invalid type: map", "invalid type: table"),
+    ("expected a sequence", "expected a list"),
+    ("expected a map", "expected a table"),
+    ("wanted string or table", "expected a word in quotes"),
+    ("expected f64", "expected a number"),
+    ("expected u8", "expected a whole number from 0 to 255"),
+    ("expected usize", "expected a whole number from 0"),
+    ("expected a nonzero u8", "expected a whole number from 1 to 255"),
+    ("expected a nonzero u16", "expected a whole number from 1 to 65535"),
+    ("expected a nonzero u32", "expected a whole number from 1 to 4294967295"),
+    ("expected a nonzero usize", "expected a whole number from 1"),
+];
+
 impl From<toml::de::Error> for Fault {
     fn from(error: toml::de::Error) -> Self {
+        let reword = |cause: String, (theirs, ours)| cause.replace(theirs, ours);
         Self {
             span: error.span(),
-            cause: error
-                .message()
-                .replace("unknown field", "unknown key")
-                .replace("missing field", "missing key"),
+            cause: PLAIN_WORDS.into_iter().fold(error.message().into(), reword),
         }
     }
+}
+
+/// Names what a web page or a word processor has left in a line, which is hard to see there.
+fn pasted(line: &str) -> Option<String> {
+    if line.starts_with("```") {
+        return Some("this is a Markdown code fence; remove it".into());
+    }
+    line.split('#').next()?.chars().find_map(|c| match c {
+        '“' | '”' | '„' | '‘' | '’' => {
+            Some(format!("the line has {c}; use straight quotes"))
+        }
+        '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{feff}' => {
+            Some(format!("the line has the invisible character U+{:04X}; remove it", u32::from(c)))
+        }
+        _ if c.is_whitespace() && !c.is_ascii() => {
+            Some(format!("the line has the special space U+{:04X}; use a plain one", u32::from(c)))
+        }
+        _ => None,
+    })
 }
