@@ -1,0 +1,36 @@
+//! The built `muster` binary as its users see it: from a shell, SIPp, Kamailio and Wireshark.
+#![cfg(test)]
+
+mod check;
+mod flows;
+mod lab;
+mod phone;
+mod process;
+mod serve;
+mod wireshark;
+
+use std::{
+    path::{Path, PathBuf},
+    process::Command,
+};
+
+fn muster() -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_muster"));
+    command.env_remove("MUSTER_LOG");
+    command
+}
+
+/// A path from the root of the workspace.
+fn workspace(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path)
+}
+
+/// The first TOML example of a Markdown page.
+fn example_in(page: &str) -> &str {
+    page.split_once("```toml\n").unwrap().1.split_once("```").unwrap().0
+}
+
+#[track_caller]
+fn assert_has(text: &str, wanted: &str) {
+    assert!(text.contains(wanted), "{wanted:?} is not in:\n{text}");
+}
