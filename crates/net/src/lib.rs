@@ -2,6 +2,7 @@
 //!
 //! This crate is part of the inside of the `muster` binary and has no stable interface.
 
+pub mod dns;
 pub mod media;
 pub mod msrp;
 pub mod sip;

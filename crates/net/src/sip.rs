@@ -1,4 +1,4 @@
-//! SIP over UDP and TCP (RFC 3261 §18).
+//! SIP over UDP, TCP and TLS (RFC 3261 §18), and the queries that locate servers (RFC 3263).
 //!
 //! One task owns [`Sockets`] and the protocol core, so a datagram crosses no channel. Each
 //! connection runs in a task of its own, so a slow peer delays nobody else.
@@ -6,9 +6,11 @@
 mod bind;
 mod connection;
 mod datagrams;
+mod queries;
 mod streams;
 
 pub use bind::BindError;
+pub(crate) use queries::MAX_QUERIES;
 
 use std::{
     collections::VecDeque,
@@ -18,10 +20,15 @@ use std::{
 };
 
 use bytes::Bytes;
-use muster_sip::{Agent, Flow, Listener, Malformed, Transmit, Transport};
+use muster_sip::{Agent, Answer, Flow, Listener, Malformed, PeerNames, Query, Transmit, Transport};
 
+use crate::{
+    dns::Resolver,
+    tls::{ClientAuth, Tls},
+};
 use bind::Bound;
 use datagrams::Datagrams;
+use queries::Queries;
 use streams::Streams;
 
 /// The limits and time-outs of [`Sockets`].
@@ -43,6 +50,8 @@ pub struct Options {
     pub stall_timeout: Duration,
     /// After this much silence TCP probes a connection, and we ping one that we opened.
     pub keep_alive: Duration,
+    /// Whether a peer that connects by TLS shows a certificate.
+    pub client_auth: ClientAuth,
 }
 
 impl Default for Options {
@@ -57,6 +66,7 @@ impl Default for Options {
             stall_timeout: Duration::from_secs(32),
             // RFC 5626 §4.4.1 suggests 95 to 120 s.
             keep_alive: Duration::from_secs(95),
+            client_auth: ClientAuth::Optional,
         }
     }
 }
@@ -66,11 +76,15 @@ impl Default for Options {
 pub enum Input {
     /// A datagram, or one message of a stream.
     Message(Flow, Bytes),
+    /// One message from a TLS peer that has proved these names.
+    Certified(Flow, PeerNames, Bytes),
     /// A message that is too large or has no known end. If it came on a connection, the next
     /// [`Sockets::flush`] closes that behind whatever was sent until then.
     Malformed(Flow, Box<Malformed>),
     /// A message of ours that could not be written.
     Undelivered(Transmit),
+    /// How a query from [`Sockets::ask`] ended.
+    Answer(Query, Answer),
 }
 
 impl Input {
@@ -78,8 +92,10 @@ impl Input {
     pub fn deliver(self, now: Instant, agent: &mut Agent) {
         match self {
             Self::Message(flow, bytes) => agent.handle_message(now, flow, bytes),
+            Self::Certified(flow, names, bytes) => agent.handle_certified(now, flow, names, bytes),
             Self::Malformed(flow, malformed) => agent.handle_malformed(flow, &malformed),
             Self::Undelivered(transmit) => agent.handle_undelivered(now, transmit),
+            Self::Answer(query, answer) => agent.handle_answer(now, query, answer),
         }
     }
 }
@@ -94,8 +110,9 @@ pub struct Sockets {
     listeners: Vec<Listener>,
     datagrams: Vec<Datagrams>,
     streams: Streams,
+    queries: Queries,
     undelivered: VecDeque<Transmit>,
-    /// Who is asked first: an index into `datagrams`, or one beyond them for the streams.
+    /// Who is asked first: an index into `datagrams`, or beyond them the streams and the queries.
     turn: usize,
 }
 
@@ -106,16 +123,33 @@ impl Sockets {
     ///
     /// Outside a tokio runtime.
     pub fn bind(listeners: &[Listener], options: Options) -> Result<Self, BindError> {
+        Self::bind_with_tls(listeners, options, None)
+    }
+
+    /// Like [`Sockets::bind`], with the certificates without which no TLS connection is accepted
+    /// or opened.
+    pub fn bind_with_tls(
+        listeners: &[Listener],
+        options: Options,
+        tls: Option<Tls>,
+    ) -> Result<Self, BindError> {
+        bind::check_tls(listeners, &options, tls.as_ref())?;
         let (listeners, bound): (Vec<_>, Vec<_>) =
             bind::all(listeners, &options)?.into_iter().unzip();
-        let (mut datagrams, mut streams) = (Vec::new(), Streams::new(options));
+        let (mut datagrams, mut streams) = (Vec::new(), Streams::new(options, tls));
         for (listener, socket) in listeners.iter().zip(bound) {
             match socket {
                 Bound::Datagrams(socket) => datagrams.push(*socket),
                 Bound::Streams(socket) => streams.listen(*listener, socket),
             }
         }
-        Ok(Self { listeners, datagrams, streams, undelivered: VecDeque::new(), turn: 0 })
+        let (queries, undelivered) = Default::default();
+        Ok(Self { listeners, datagrams, streams, queries, undelivered, turn: 0 })
+    }
+
+    /// Sets who answers [`Sockets::ask`]. Until then every query fails.
+    pub fn resolve_with(&mut self, resolver: Resolver) {
+        self.queries.resolver = Some(resolver);
     }
 
     /// The listeners in the order given, with the ports that they got.
@@ -123,7 +157,7 @@ impl Sockets {
         &self.listeners
     }
 
-    /// Flushes, then waits for an input. The UDP sockets and the streams take turns. Cancel-safe.
+    /// Flushes, then waits for an input. Its sources take turns. Cancel-safe.
     pub async fn recv(&mut self) -> Input {
         self.flush();
         poll_fn(|cx| {
@@ -149,12 +183,17 @@ impl Sockets {
         let Flow { transport, local, .. } = transmit.flow;
         let failed = &mut self.undelivered;
         match transport {
-            Transport::Tcp => self.streams.send(transmit, failed),
+            Transport::Tcp | Transport::Tls => self.streams.send(transmit, failed),
             Transport::Udp => match self.datagrams.iter_mut().find(|udp| udp.local() == local) {
                 Some(socket) => socket.send(transmit, failed),
                 None => failed.push_back(transmit),
             },
         }
+    }
+
+    /// Starts a query of the agent's. Its end comes as [`Input::Answer`].
+    pub fn ask(&mut self, query: Query) {
+        self.queries.ask(query);
     }
 
     /// Ends a batch of sends: writes its datagrams, and closes the connections found malformed.
@@ -175,11 +214,12 @@ impl Sockets {
         if let Some(transmit) = self.undelivered.pop_front() {
             return Poll::Ready(Input::Undelivered(transmit));
         }
-        let sources = self.datagrams.len() + 1;
+        let (streams, sources) = (self.datagrams.len(), self.datagrams.len() + 2);
         for source in (self.turn..sources).chain(0..self.turn) {
             let input = match self.datagrams.get_mut(source) {
                 Some(socket) => socket.poll_recv(cx),
-                None => self.streams.poll_recv(cx),
+                None if source == streams => self.streams.poll_recv(cx),
+                None => self.queries.poll_recv(cx),
             };
             if input.is_ready() {
                 self.turn = source + 1;

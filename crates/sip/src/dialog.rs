@@ -141,12 +141,14 @@ impl Dialog {
         in_order
     }
 
-    /// Follows the Contact of a target refresh; the route set never changes (§12.2).
+    /// Follows the Contact of a target refresh; the route set never changes (§12.2), and a
+    /// dialog on TLS never leaves it.
     pub(crate) fn refresh_target(&mut self, message: &Common, flow: Option<Flow>) {
         if let Some(uri) = contact_of(message) {
             self.target.uri = uri;
         }
-        if let Some(flow) = flow {
+        let was_secure = self.target.flow().is_some_and(|flow| flow.is_secure());
+        if let Some(flow) = flow.filter(|flow| flow.is_secure() || !was_secure) {
             self.target = self.target.clone().seen_on(flow);
         }
     }

@@ -10,10 +10,12 @@ mod dialog;
 mod digest;
 mod framer;
 mod head;
+mod locator;
 mod message;
 mod multipart;
 mod peer_names;
 mod syntax;
+mod target;
 mod timers;
 mod tokens;
 mod transaction;
@@ -26,16 +28,18 @@ pub use agent::{
 };
 pub use content::{Contact, Content, Outgoing, Reply};
 pub use dialog::SavedDialog;
-pub use digest::{Algorithm, DigestError, DigestSettings, Password, Verifier};
+pub use digest::{Algorithm, Credentials, DigestError, DigestSettings, Password, Verifier};
 pub use framer::{Frame, Framer};
 pub use head::Head;
+pub use locator::{Answer, DnsSettings, NameKey, Query, Record, RecordKind};
 pub use message::{Common, Fault, Malformed, Message, Request, Response, delta_seconds};
 pub use multipart::{BodyError, Part, Parts};
 pub use peer_names::PeerNames;
 pub use syntax::{
     Address, Method, Params, Quoted, Scheme, StatusCode, SyntaxError, Uri, Via, split_params,
 };
+pub use target::Target;
 pub use timers::TimerQueue;
 pub use tokens::{Token, Tokens};
 pub use transaction::{ClientKey, Outcome, ServerKey, Timing};
-pub use transport::{Flow, Listener, Target, Transmit, Transport};
+pub use transport::{Flow, Listener, TlsPeer, Transmit, Transport};

@@ -5,7 +5,7 @@ use std::ops::Deref;
 use bytes::Bytes;
 
 use crate::{
-    Address, BodyError, Head, Method, Parts, Settings, SyntaxError, Uri, Via,
+    Address, BodyError, Head, Method, Parts, PeerNames, Settings, SyntaxError, Uri, Via,
     head::find_blank_line,
     multipart::DEFAULT_MAX_PARTS,
     split_params,
@@ -25,6 +25,7 @@ pub enum Message {
 #[derive(Clone, Debug)]
 pub struct Request {
     uri: Uri,
+    pub(crate) peer_names: PeerNames,
     common: Common,
 }
 
@@ -99,9 +100,11 @@ impl Message {
         let checked = StartLine::parse(head.start_line())
             .and_then(|line| Ok((Common::check(&head, &line, bytes.slice(body_start..))?, line)));
         match checked {
-            Ok((common, StartLine::Request(_, uri))) => {
-                Ok(Self::Request(Request { uri, common: Common { head, ..common } }))
-            }
+            Ok((common, StartLine::Request(_, uri))) => Ok(Self::Request(Request {
+                uri,
+                peer_names: PeerNames::default(),
+                common: Common { head, ..common },
+            })),
             Ok((common, StartLine::Status(status))) => {
                 Ok(Self::Response(Response { status, common: Common { head, ..common } }))
             }
@@ -151,6 +154,11 @@ impl Request {
     /// The Request-URI.
     pub fn uri(&self) -> &Uri {
         &self.uri
+    }
+
+    /// The names that the previous hop proved with its certificate; none without TLS.
+    pub fn peer_names(&self) -> &PeerNames {
+        &self.peer_names
     }
 
     /// The method as written, which an extension method needs.

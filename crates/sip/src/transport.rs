@@ -4,10 +4,6 @@ use std::{fmt, net::SocketAddr, sync::Arc};
 
 use bytes::Bytes;
 
-use crate::{Scheme, Uri};
-
-pub(crate) const DEFAULT_PORT: u16 = 5060;
-
 /// A transport protocol.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Transport {
@@ -15,12 +11,16 @@ pub enum Transport {
     Udp,
     /// A stream.
     Tcp,
+    /// A stream that is encrypted, to a peer that is verified.
+    Tls,
 }
 
 impl Transport {
-    /// Reads `udp` or `tcp` in any case.
+    /// Reads `udp`, `tcp` or `tls` in any case.
     pub fn from_name(name: &str) -> Option<Self> {
-        [Self::Udp, Self::Tcp].into_iter().find(|known| known.name().eq_ignore_ascii_case(name))
+        [Self::Udp, Self::Tcp, Self::Tls]
+            .into_iter()
+            .find(|known| known.name().eq_ignore_ascii_case(name))
     }
 
     /// The name in a Via header.
@@ -28,6 +28,21 @@ impl Transport {
         match self {
             Self::Udp => "UDP",
             Self::Tcp => "TCP",
+            Self::Tls => "TLS",
+        }
+    }
+
+    /// The port where none is written (RFC 3261 §19.1.2).
+    pub fn default_port(self) -> u16 {
+        if self == Self::Tls { 5061 } else { 5060 }
+    }
+
+    /// What a `sip:` URI needs in order to name this transport: nothing, or a parameter.
+    pub fn uri_param(self) -> &'static str {
+        match self {
+            Self::Udp => "",
+            Self::Tcp => ";transport=tcp",
+            Self::Tls => ";transport=tls",
         }
     }
 
@@ -44,6 +59,15 @@ pub struct Listener {
     pub transport: Transport,
     /// The bound address.
     pub address: SocketAddr,
+}
+
+impl Listener {
+    /// TCP needs only an address to start from. A datagram needs a socket, and a peer that we
+    /// reach by TLS must be able to answer by TLS.
+    pub(crate) fn can_send(&self, transport: Transport) -> bool {
+        self.transport == transport
+            || (self.transport, transport) == (Transport::Udp, Transport::Tcp)
+    }
 }
 
 impl fmt::Display for Listener {
@@ -71,9 +95,7 @@ impl Flow {
         listeners: &[Listener],
     ) -> Option<Self> {
         let usable = listeners.iter().filter(|listener| {
-            listener.address.is_ipv4() == remote.is_ipv4()
-                // A connection needs only an address to start from, a datagram needs a socket.
-                && (listener.transport == transport || transport.is_reliable())
+            listener.address.is_ipv4() == remote.is_ipv4() && listener.can_send(transport)
         });
         let local = usable
             .min_by_key(|listener| {
@@ -82,6 +104,11 @@ impl Flow {
             })?
             .address;
         Some(Self { transport, local, remote })
+    }
+
+    /// Whether it is TLS.
+    pub fn is_secure(&self) -> bool {
+        self.transport == Transport::Tls
     }
 }
 
@@ -93,138 +120,51 @@ pub struct Transmit {
     pub flow: Flow,
     /// Where to connect if the flow is a stream that is not open.
     pub dial: SocketAddr,
+    /// Present on TLS, and only there.
+    pub tls: Option<TlsPeer>,
     /// The whole message.
     pub bytes: Bytes,
 }
 
-/// How to reach a peer: the Request-URI, the route set, and a path that is known to lead there.
+/// Who must be at the other end of a TLS connection.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Target {
-    /// The Request-URI.
-    pub uri: Uri,
-    /// The proxies to pass, first hop first.
-    pub route: Arc<[Uri]>,
-    path: Path,
+pub struct TlsPeer {
+    /// The host for which its certificate must be valid (RFC 5922 §7.3).
+    pub name: Arc<str>,
+    /// Whether the message goes back to the peer that was seen on the flow. That one connection
+    /// will then do without a certificate, which most clients lack.
+    pub was_seen: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Path {
-    Unknown,
-    Seen(Flow),
-    Fixed(Flow),
+/// A [`Transmit`] without its bytes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Way {
+    pub(crate) flow: Flow,
+    pub(crate) dial: SocketAddr,
+    tls: Option<TlsPeer>,
 }
 
-impl Target {
-    /// A peer that is reached at the address in its URI.
-    pub fn new(uri: Uri) -> Self {
-        Self { uri, route: Arc::default(), path: Path::Unknown }
+impl Way {
+    /// To whoever proves to be `host`.
+    pub(crate) fn to(host: &str, flow: Flow, dial: SocketAddr) -> Self {
+        Self::new(host, flow, dial, false)
     }
 
-    /// Passes these proxies first.
-    pub fn through(self, route: impl Into<Arc<[Uri]>>) -> Self {
-        Self { route: route.into(), ..self }
+    /// Back to the peer that was seen on `flow`; once that is closed, to `host`.
+    pub(crate) fn back(host: &str, flow: Flow, dial: SocketAddr) -> Self {
+        Self::new(host, flow, dial, true)
     }
 
-    /// Remembers where the peer's message came from. That connection is reused, and that address
-    /// stands in for a next hop that is a host name.
-    pub fn seen_on(self, flow: Flow) -> Self {
-        Self { path: Path::Seen(flow), ..self }
+    pub(crate) fn of(sent: &Transmit) -> Self {
+        Self { flow: sent.flow, dial: sent.dial, tls: sent.tls.clone() }
     }
 
-    /// Sends on `flow` whatever the URIs say, as to an outbound proxy (RFC 3261 §8.1.2).
-    pub fn fixed_to(self, flow: Flow) -> Self {
-        Self { path: Path::Fixed(flow), ..self }
+    pub(crate) fn carry(self, bytes: impl Into<Bytes>) -> Transmit {
+        Transmit { flow: self.flow, dial: self.dial, tls: self.tls, bytes: bytes.into() }
     }
 
-    /// The flow that is known to lead to the peer.
-    pub fn flow(&self) -> Option<Flow> {
-        match self.path {
-            Path::Unknown => None,
-            Path::Seen(flow) | Path::Fixed(flow) => Some(flow),
-        }
-    }
-
-    /// The same peer as seen from `listeners`, which may have changed since the target was saved.
-    pub fn seen_from(self, listeners: &[Listener]) -> Self {
-        let is_ours = |flow: &Flow| listeners.iter().any(|listener| listener.address == flow.local);
-        match self.flow().filter(|flow| !is_ours(flow)) {
-            Some(old) => {
-                let flow = Flow::towards(old.remote, old.transport, listeners);
-                Self { path: flow.map_or(Path::Unknown, Path::Seen), ..self }
-            }
-            None => self,
-        }
-    }
-
-    /// The flow for a request, and the address to dial if that flow is a closed stream.
-    pub(crate) fn resolve(&self, listeners: &[Listener]) -> Option<(Flow, SocketAddr)> {
-        let seen = match self.path {
-            Path::Fixed(flow) => return Some((flow, flow.remote)),
-            Path::Seen(flow) => Some(flow),
-            Path::Unknown => None,
-        };
-        let hop = self.route.first().unwrap_or(&self.uri);
-        if hop.scheme() == Scheme::Sips {
-            return None;
-        }
-        let transport = match hop.params().get("transport") {
-            Some(name) => Some(Transport::from_name(name)?),
-            None => None,
-        };
-        let Some(ip) = hop.ip() else {
-            let dial = |flow: Flow| (flow.remote.ip(), hop.port().unwrap_or(flow.remote.port()));
-            return seen.map(|flow| (flow, dial(flow).into()));
-        };
-        let address = SocketAddr::new(ip.to_canonical(), hop.port().unwrap_or(DEFAULT_PORT));
-        let flow = match seen.filter(|flow| flow.remote.ip() == address.ip()) {
-            Some(flow) if transport.is_none_or(|named| named == flow.transport) => {
-                if flow.transport.is_reliable() { flow } else { Flow { remote: address, ..flow } }
-            }
-            _ => Flow::towards(address, transport.unwrap_or(Transport::Udp), listeners)?,
-        };
-        Some((flow, address))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use Transport::{Tcp, Udp};
-
-    fn flow(transport: Transport, local: &str, remote: &str) -> Flow {
-        Flow { transport, local: local.parse().unwrap(), remote: remote.parse().unwrap() }
-    }
-
-    fn resolve(uri: &str, seen: Option<Flow>) -> Option<(Flow, String)> {
-        let listeners = ["127.0.0.1:5060", "[::1]:5060"]
-            .map(|address| Listener { transport: Udp, address: address.parse().unwrap() });
-        let target = Target::new(uri.parse().unwrap());
-        let target = seen.into_iter().fold(target, Target::seen_on);
-        target.resolve(&listeners).map(|(flow, dial)| (flow, dial.to_string()))
-    }
-
-    #[test]
-    fn the_uri_picks_address_family_port_and_transport() {
-        let (found, _) = resolve("sip:a@[::1];transport=TCP", None).unwrap();
-        assert_eq!(found, flow(Tcp, "[::1]:5060", "[::1]:5060"));
-        let (found, _) = resolve("sip:a@127.0.0.2:5070", None).unwrap();
-        assert_eq!(found, flow(Udp, "127.0.0.1:5060", "127.0.0.2:5070"));
-    }
-
-    #[test]
-    fn the_peers_connection_is_reused_and_its_contact_is_the_fallback() {
-        let seen = flow(Tcp, "127.0.0.1:5060", "127.0.0.2:40000");
-        for uri in ["sip:a@127.0.0.2:5070", "sip:scscf.example:5070"] {
-            assert_eq!(resolve(uri, Some(seen)), Some((seen, "127.0.0.2:5070".into())));
-        }
-    }
-
-    #[test]
-    fn a_secure_or_unknown_transport_is_never_replaced_by_a_plain_one() {
-        for uri in ["sips:a@127.0.0.2", "sip:a@127.0.0.2;transport=tls", "sip:a@name.example"] {
-            assert_eq!(resolve(uri, None), None, "{uri}");
-        }
-        let seen = flow(Udp, "127.0.0.1:5060", "127.0.0.2:5060");
-        assert_eq!(resolve("sip:name.example;transport=tls", Some(seen)), None);
+    fn new(host: &str, flow: Flow, dial: SocketAddr, was_seen: bool) -> Self {
+        let name = || if host.is_empty() { dial.ip().to_string().into() } else { host.into() };
+        Self { flow, dial, tls: flow.is_secure().then(|| TlsPeer { name: name(), was_seen }) }
     }
 }

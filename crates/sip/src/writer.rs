@@ -1,14 +1,19 @@
 //! Renders requests and responses.
 
-use std::{borrow::Cow, fmt::Write, net::SocketAddr};
+use std::{
+    borrow::Cow,
+    fmt::{self, Write},
+    net::SocketAddr,
+};
 
 use bytes::Bytes;
 
 use crate::{
-    Address, Contact, Content, Flow, Head, Method, Quoted, Reply, Target, Token, Transport, Via,
+    Address, Contact, Content, Flow, Head, Method, Quoted, Reply, Request, Scheme, Settings,
+    Target, Token, Transport, Uri, Via,
     head::find_blank_line,
     syntax::{is_uri_byte, reason_phrase},
-    transport::DEFAULT_PORT,
+    transport::Way,
 };
 
 pub(crate) const MAGIC_COOKIE: &str = "z9hG4bK";
@@ -27,18 +32,30 @@ pub(crate) struct Envelope<'a> {
 }
 
 impl Envelope<'_> {
-    pub(crate) fn write(&self, flow: Flow, branch: Token, content: &Content) -> Vec<u8> {
-        let (method, Target { uri, route, .. }) = (self.method.name(), self.target);
-        // RFC 3261 §12.2.1.1: a strict router takes the Request-URI, and the target goes last.
+    /// The Request-URI and the Route headers. RFC 3261 §12.2.1.1: a strict router takes the
+    /// Request-URI, and the target goes last.
+    pub(crate) fn routing(&self) -> (&Uri, impl Iterator<Item = &Uri>) {
+        let Target { uri, route, .. } = self.target;
         let (request_uri, route, last) = match route.split_first() {
             Some((first, rest)) if first.params().get("lr").is_none() => (first, rest, Some(uri)),
             _ => (uri, &route[..], None),
         };
+        (request_uri, route.iter().chain(last))
+    }
+
+    pub(crate) fn write(
+        &self,
+        settings: &Settings,
+        flow: Flow,
+        branch: Token,
+        content: &Content,
+    ) -> Vec<u8> {
+        let (method, (request_uri, route)) = (self.method.name(), self.routing());
         let mut out = String::with_capacity(512 + content.size());
         out.extend([method, " ", request_uri.without_headers(), " SIP/2.0\r\n"]);
-        let _ = write!(out, "Via: SIP/2.0/{} {}", flow.transport.name(), host_port(flow.local));
+        let _ = write!(out, "Via: SIP/2.0/{} {}", flow.transport.name(), sent_by(flow, settings));
         out.extend([";branch=", MAGIC_COOKIE, branch.as_str(), ";rport\r\n"]);
-        for hop in route.iter().chain(last) {
+        for hop in route {
             out.extend(["Route: <", hop.without_headers(), ">\r\n"]);
         }
         for (name, (uri, tag)) in [("From: <", self.from), ("To: <", self.to)] {
@@ -54,7 +71,8 @@ impl Envelope<'_> {
         let _ =
             write!(out, "CSeq: {} {method}\r\nMax-Forwards: {}\r\n", self.cseq, self.max_forwards);
         if let Some(contact) = self.contact {
-            out.extend(["Contact: ", &contact_value(contact, flow), "\r\n"]);
+            let value = contact_value(contact, flow, self.target.is_sips(), settings);
+            out.extend(["Contact: ", &value, "\r\n"]);
         }
         content.finish(out)
     }
@@ -72,17 +90,34 @@ fn escaped(uri: &str) -> Cow<'_, str> {
     uri.bytes().map(escape).collect()
 }
 
-/// Without an IPv6 zone, which means nothing to a peer.
-fn host_port(address: SocketAddr) -> SocketAddr {
-    SocketAddr::new(address.ip(), address.port())
+/// Our host and port. Without an IPv6 zone, which means nothing to a peer.
+fn sent_by(flow: Flow, settings: &Settings) -> impl fmt::Display {
+    fmt::from_fn(move |f| match settings.tls_name.as_ref().filter(|_| flow.is_secure()) {
+        Some(name) => write!(f, "{name}:{}", flow.local.port()),
+        None => write!(f, "{}", SocketAddr::new(flow.local.ip(), flow.local.port())),
+    })
 }
 
-pub(crate) fn contact_value(contact: &Contact, flow: Flow) -> String {
-    let transport = match flow.transport {
-        Transport::Udp => "",
-        Transport::Tcp => ";transport=tcp",
+fn contact_value(contact: &Contact, flow: Flow, sips: bool, settings: &Settings) -> String {
+    let (scheme, transport) = match sips && flow.is_secure() {
+        true => ("sips", ""),
+        false => ("sip", flow.transport.uri_param()),
     };
-    format!("<sip:{}@{}{transport}>{}", contact.user, host_port(flow.local), contact.params)
+    format!("<{scheme}:{}@{}{transport}>{}", contact.user, sent_by(flow, settings), contact.params)
+}
+
+/// Our Contact in a response to `request`, which came on `flow` (RFC 3261 §12.1.1).
+pub(crate) fn answering_contact(
+    contact: &Contact,
+    request: &Request,
+    flow: Flow,
+    settings: &Settings,
+) -> String {
+    let is_sips = |uri: &Uri| uri.scheme() == Scheme::Sips;
+    let mut hops = request.addresses("Record-Route").chain(request.addresses("Contact"));
+    let sips = flow.is_secure()
+        && (is_sips(request.uri()) || hops.next().is_some_and(|hop| is_sips(&hop.uri())));
+    contact_value(contact, flow, sips, settings)
 }
 
 /// Changes the transport in the Via of a request that we rendered (RFC 3261 §18.1.1).
@@ -118,8 +153,7 @@ pub(crate) struct Echo {
     /// Ends inside the To header, where a tag may follow.
     lines: String,
     needs_tag: bool,
-    pub(crate) flow: Flow,
-    pub(crate) dial: SocketAddr,
+    pub(crate) way: Way,
 }
 
 impl Echo {
@@ -142,10 +176,11 @@ impl Echo {
             has_to_tag.map_or_else(|| request.get("To").is_some_and(untagged), |has| !has);
 
         // RFC 3261 §18.2.2, RFC 3581 §4. The host is always the source, whatever the Via claims.
-        let dial = SocketAddr::new(source.remote.ip(), top.port.unwrap_or(DEFAULT_PORT));
+        let port = top.port.unwrap_or(source.transport.default_port());
+        let dial = SocketAddr::new(source.remote.ip(), port);
         let symmetric = source.transport.is_reliable() || top.params.get("rport").is_some();
         let flow = if symmetric { source } else { Flow { remote: dial, ..source } };
-        Some(Self { lines, needs_tag, flow, dial })
+        Some(Self { lines, needs_tag, way: Way::back(top.host, flow, dial) })
     }
 
     pub(crate) fn write(&self, reply: &Reply, tag: Token, agent: &str) -> Bytes {

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use muster_bodies::{Icsi, Info, Service};
-use muster_sip::{Method, Outcome, Outgoing, Response, Transport, Uri, delta_seconds};
+use muster_sip::{Method, Outcome, Outgoing, Response, Uri, delta_seconds};
 
 use super::{Client, body};
 use crate::{Event, RequestKey};
@@ -109,10 +109,7 @@ impl Client {
 
     /// Our address with the tags of every service.
     fn registered_contact(&self) -> String {
-        let transport = match self.settings.transport {
-            Transport::Udp => "",
-            Transport::Tcp => ";transport=tcp",
-        };
+        let transport = self.settings.transport.uri_param();
         let tags = Icsi::ALL.map(Icsi::feature_tag).join(";");
         let urns = Icsi::ALL.map(Icsi::urn).join(",").replace(':', "%3A");
         let (user, address) = (self.contact_user(), self.ports.sip);

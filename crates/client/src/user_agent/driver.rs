@@ -71,9 +71,13 @@ impl Driver {
     fn deliver(&mut self, input: Input) {
         let (client, now) = (&mut self.client, Instant::now());
         match input {
-            Input::Message(flow, bytes) => client.handle_message(now, flow, bytes),
+            Input::Message(flow, bytes) | Input::Certified(flow, _, bytes) => {
+                client.handle_message(now, flow, bytes)
+            }
             Input::Malformed(flow, malformed) => client.handle_malformed(flow, &malformed),
             Input::Undelivered(transmit) => client.handle_undelivered(now, transmit),
+            // The client asks no name server.
+            Input::Answer(..) => {}
         }
     }
 

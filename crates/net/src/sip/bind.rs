@@ -6,6 +6,7 @@ use muster_sip::{Listener, Transport};
 use tokio::net::{TcpListener, TcpSocket};
 
 use super::{Options, datagrams::Datagrams};
+use crate::tls::Tls;
 
 /// How often we look for a port that is free for UDP and TCP alike.
 const ATTEMPTS: usize = 32;
@@ -39,6 +40,21 @@ pub(super) fn all(
         .unwrap_or_else(|| attempt(wanted, options))
 }
 
+pub(super) fn check_tls(
+    wanted: &[Listener],
+    options: &Options,
+    tls: Option<&Tls>,
+) -> Result<(), BindError> {
+    let Some(&listener) = wanted.iter().find(|listener| listener.transport == Transport::Tls)
+    else {
+        return Ok(());
+    };
+    let lack =
+        || io::Error::new(io::ErrorKind::InvalidInput, "TLS needs a certificate and its key");
+    let checked = tls.ok_or_else(lack).and_then(|tls| tls.can_accept(options.client_auth));
+    checked.map_err(|cause| BindError { listener, cause })
+}
+
 pub(super) fn tcp_socket(local: SocketAddr) -> io::Result<TcpSocket> {
     if local.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }
 }
@@ -49,16 +65,15 @@ fn attempt(wanted: &[Listener], options: &Options) -> Result<Vec<(Listener, Boun
     let mut unpaired: Vec<Listener> = Vec::new();
     for &listener in wanted {
         let Listener { transport, address } = listener;
+        let shares = address.port() == 0 && transport != Transport::Tls;
         let partner = unpaired.iter().position(|other| {
-            address.port() == 0
-                && other.address.ip() == address.ip()
-                && other.transport.is_reliable() != transport.is_reliable()
+            shares && other.address.ip() == address.ip() && other.transport != transport
         });
         let shared = partner.map(|index| unpaired.remove(index).address);
         let (local, socket) = open(transport, shared.unwrap_or(address), options)
             .map_err(|cause| BindError { listener, cause })?;
         let listener = Listener { transport, address: local };
-        if address.port() == 0 && shared.is_none() {
+        if shares && shared.is_none() {
             unpaired.push(listener);
         }
         bound.push((listener, socket));
@@ -80,7 +95,7 @@ fn open(
             let socket = Datagrams::bind(address, options)?;
             Ok((socket.local(), Bound::Datagrams(Box::new(socket))))
         }
-        Transport::Tcp => {
+        Transport::Tcp | Transport::Tls => {
             let socket = tcp_socket(address)?;
             // A restart must not wait for the connections of the last run to time out.
             socket.set_reuseaddr(true)?;

@@ -4,7 +4,10 @@ use std::{
     collections::VecDeque,
     io::{self, IoSlice},
     pin::pin,
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     time::Duration,
 };
 
@@ -28,6 +31,8 @@ const PONG: &[u8] = b"\r\n";
 const MAX_KEEP_ALIVES: usize = 8;
 /// The most messages in one system call.
 const WRITE_BATCH: usize = 64;
+/// The most written messages that are kept to be given back.
+const MAX_UNCONFIRMED: usize = 64;
 const READ_SIZE: usize = 8192;
 /// How long we go on reading after our last byte. Closing with unread input resets the
 /// connection, which may cost the peer our error response.
@@ -58,6 +63,7 @@ struct Reader {
     options: Options,
     events: mpsc::Sender<Event>,
     keep_alives: mpsc::Sender<&'static [u8]>,
+    in_doubt: Arc<AtomicBool>,
 }
 
 struct Writer {
@@ -66,6 +72,9 @@ struct Writer {
     keep_alives: mpsc::Receiver<&'static [u8]>,
     /// Taken from the queue and not yet wholly written.
     batch: Vec<Queued>,
+    in_doubt: Arc<AtomicBool>,
+    /// The first messages written while in doubt.
+    unconfirmed: Vec<Transmit>,
 }
 
 impl Handle {
@@ -96,9 +105,23 @@ impl Connection {
         let (keep_alives, due) = mpsc::channel(MAX_KEEP_ALIVES);
         let room = Arc::new(Semaphore::new(options.max_queued_bytes.min(Semaphore::MAX_PERMITS)));
         let stall_timeout = options.stall_timeout;
-        let reader = Reader { id, flow, options, events, keep_alives };
-        let writer = Writer { stall_timeout, queue, keep_alives: due, batch: Vec::new() };
+        let in_doubt = Arc::<AtomicBool>::default();
+        let reader = Reader { id, flow, options, events, keep_alives, in_doubt: in_doubt.clone() };
+        let writer = Writer {
+            stall_timeout,
+            queue,
+            keep_alives: due,
+            batch: Vec::new(),
+            in_doubt,
+            unconfirmed: Vec::new(),
+        };
         (Self { reader, writer }, Handle { queue: sender, room })
+    }
+
+    /// Also gives back what was written, if the connection ends before the peer has sent a byte.
+    /// In TLS 1.3 a server refuses our certificate only after our side of the handshake is done.
+    pub(super) fn doubt_acceptance(&mut self) {
+        self.writer.in_doubt.store(true, Relaxed);
     }
 
     /// Serves the stream that `opening` yields, then gives back whatever was not written.
@@ -108,7 +131,15 @@ impl Connection {
         ping_after: Option<Duration>,
     ) {
         if let Err(cause) = async { self.serve(opening.await?, ping_after).await }.await {
-            tracing::debug!(%cause, peer = %self.reader.flow.remote, "a connection ended");
+            let peer = self.reader.flow.remote;
+            if self.writer.in_doubt.load(Relaxed) && !self.writer.unconfirmed.is_empty() {
+                tracing::info!(%cause, %peer, "a server did not accept our connection");
+                for transmit in self.writer.unconfirmed.drain(..) {
+                    self.reader.report(Input::Undelivered(transmit)).await;
+                }
+            } else {
+                tracing::debug!(%cause, %peer, "a connection ended");
+            }
         }
         let Self { reader, writer: Writer { mut queue, mut batch, .. } } = self;
         queue.close();
@@ -178,7 +209,7 @@ impl Reader {
             buffer.reserve(READ_SIZE);
             match timeout(patience, input.read_buf(&mut buffer)).await {
                 Ok(Ok(0)) => return Err(io::ErrorKind::UnexpectedEof.into()),
-                Ok(read) => drop(read?),
+                Ok(read) => read.map(|_| self.in_doubt.store(false, Relaxed))?,
                 Err(_) if buffer.is_empty() => {
                     // Forgets the last pong, which together with the next would look like a ping.
                     framer = fresh();
@@ -233,7 +264,10 @@ impl Writer {
             {
                 (whole, written) = (whole + 1, rest);
             }
-            self.batch.drain(..whole);
+            let limit = if self.in_doubt.load(Relaxed) { MAX_UNCONFIRMED } else { 0 };
+            self.unconfirmed.truncate(limit);
+            let room = limit - self.unconfirmed.len();
+            self.unconfirmed.extend(self.batch.drain(..whole).take(room).map(|it| it.transmit));
         }
         Ok(())
     }

@@ -4,11 +4,12 @@ use std::{
     collections::{BTreeMap, VecDeque},
     io,
     net::{IpAddr, SocketAddr},
+    sync::Arc,
     task::{Context, Poll, ready},
     time::Duration,
 };
 
-use muster_sip::{Flow, Listener, Transmit, Transport};
+use muster_sip::{Flow, Listener, PeerNames, Transmit, Transport};
 use socket2::{SockRef, TcpKeepalive};
 use tokio::{
     net::{TcpListener, TcpStream},
@@ -21,6 +22,7 @@ use super::{
     Input, Options, bind,
     connection::{Connection, Handle},
 };
+use crate::tls::Tls;
 
 /// The most events that wait for the owner. Beyond that connections stop reading, in turn.
 const MAX_EVENTS: usize = 64;
@@ -40,6 +42,8 @@ pub(super) struct ConnectionId {
 #[derive(Debug)]
 pub(super) enum Event {
     Accepted(Flow, TcpStream),
+    /// The TLS handshake is done; this comes before any input.
+    Verified(ConnectionId, PeerNames),
     Input(ConnectionId, Input),
     Closed(ConnectionId),
 }
@@ -47,7 +51,8 @@ pub(super) enum Event {
 #[derive(Debug)]
 pub(super) struct Streams {
     options: Options,
-    open: BTreeMap<ConnectionId, Handle>,
+    tls: Option<Tls>,
+    open: BTreeMap<ConnectionId, Open>,
     /// Unreadable, and kept only until their error response is queued.
     broken: Vec<ConnectionId>,
     serial: u64,
@@ -57,6 +62,18 @@ pub(super) struct Streams {
     connections: JoinSet<()>,
 }
 
+#[derive(Debug)]
+struct Open {
+    handle: Handle,
+    names: PeerNames,
+}
+
+enum Role {
+    Server,
+    /// On TLS, with the name to verify.
+    Client(Option<Arc<str>>),
+}
+
 impl ConnectionId {
     fn new(flow: Flow, serial: u64) -> Self {
         Self { transport: flow.transport, local: flow.local.ip(), remote: flow.remote, serial }
@@ -64,10 +81,11 @@ impl ConnectionId {
 }
 
 impl Streams {
-    pub(super) fn new(options: Options) -> Self {
+    pub(super) fn new(options: Options, tls: Option<Tls>) -> Self {
         let (reporter, events) = mpsc::channel(MAX_EVENTS);
         Self {
             options,
+            tls,
             open: BTreeMap::new(),
             broken: Vec::new(),
             serial: 0,
@@ -86,11 +104,17 @@ impl Streams {
         while let Some(event) = ready!(self.events.poll_recv(cx)) {
             match event {
                 Event::Accepted(flow, stream) => {
-                    let options = self.options;
-                    if let Some(connection) = self.admit(flow) {
-                        let stream = async move { tuned(stream, &options) };
-                        self.connections.spawn(connection.run(stream, None));
-                    }
+                    self.start(flow, async { Ok(stream) }, Role::Server)
+                }
+                Event::Verified(id, names) => {
+                    self.open.entry(id).and_modify(|open| open.names = names);
+                }
+                Event::Input(id, Input::Message(flow, bytes))
+                    if flow.is_secure()
+                        && let Some(Open { names, .. }) = self.open.get(&id)
+                        && !names.is_empty() =>
+                {
+                    return Poll::Ready(Input::Certified(flow, names.clone(), bytes));
                 }
                 Event::Input(id, input) => {
                     if matches!(input, Input::Malformed(..)) {
@@ -107,15 +131,20 @@ impl Streams {
     /// RFC 3261 §18.1.1, §18.2.2: a connection is reused whichever side opened it.
     pub(super) fn send(&mut self, transmit: Transmit, failed: &mut VecDeque<Transmit>) {
         let dialled = Flow { remote: transmit.dial, ..transmit.flow };
-        if let Some(handle) = self.find(transmit.flow).or_else(|| self.find(dialled)) {
+        let name = transmit.tls.as_ref().map(|peer| &peer.name);
+        // RFC 5922 §7.3, RFC 5923 §9: on TLS the address alone says nothing of who is there.
+        let fits = |open: &Open| {
+            !dialled.is_secure() || name.is_some_and(|name| open.names.contains(name))
+        };
+        let was_seen = transmit.tls.as_ref().is_some_and(|peer| peer.was_seen);
+        let found = (self.find(transmit.flow, fits))
+            .or_else(|| self.find(transmit.flow, |_| was_seen))
+            .or_else(|| self.find(dialled, fits));
+        if let Some(handle) = found {
             return handle.send(transmit, failed);
         }
-        let options = self.options;
-        if let Some(connection) = self.admit(dialled) {
-            let stream = async move { tuned(connect(dialled, &options).await?, &options) };
-            self.connections.spawn(connection.run(stream, Some(options.keep_alive)));
-        }
-        match self.find(dialled) {
+        self.start(dialled, connect(dialled, self.options), Role::Client(name.cloned()));
+        match self.find(dialled, fits) {
             Some(handle) => handle.send(transmit, failed),
             None => failed.push_back(transmit),
         }
@@ -135,23 +164,58 @@ impl Streams {
         let _ = timeout(self.options.connect_timeout, self.connections.join_all()).await;
     }
 
-    fn find(&self, flow: Flow) -> Option<&Handle> {
+    fn find(&self, flow: Flow, fits: impl Fn(&Open) -> bool) -> Option<&Handle> {
         let between = ConnectionId::new(flow, 0)..=ConnectionId::new(flow, u64::MAX);
-        self.open.range(between).rev().map(|(_, handle)| handle).find(|handle| handle.is_open())
+        let mut newest_first = self.open.range(between).rev().map(|(_, open)| open);
+        newest_first.find(|open| open.handle.is_open() && fits(open)).map(|open| &open.handle)
     }
 
-    fn admit(&mut self, flow: Flow) -> Option<Connection> {
+    /// Starts the task of a connection, if there is room. Any handshake runs inside it.
+    fn start(
+        &mut self,
+        flow: Flow,
+        stream: impl Future<Output = io::Result<TcpStream>> + Send + 'static,
+        role: Role,
+    ) {
         while self.connections.try_join_next().is_some() {}
-        let limit = self.options.max_connections;
-        if self.connections.len() >= limit {
-            tracing::warn!(peer = %flow.remote, limit, "too many connections");
-            return None;
+        let (options, peer) = (self.options, flow.remote);
+        if self.connections.len() >= options.max_connections {
+            return tracing::warn!(%peer, limit = options.max_connections, "too many connections");
         }
         self.serial += 1;
         let id = ConnectionId::new(flow, self.serial);
-        let (connection, handle) = Connection::new(id, flow, self.options, self.reporter.clone());
-        self.open.insert(id, handle);
-        Some(connection)
+        let (mut connection, handle) = Connection::new(id, flow, options, self.reporter.clone());
+        let stream = async move { tuned(stream.await?, &options) };
+        let lacks_name = matches!(role, Role::Client(None));
+        let (ping_after, name) = match role {
+            Role::Server => (None, None),
+            Role::Client(name) => (Some(options.keep_alive), name),
+        };
+        // Nothing is written before the handshake has borne this out.
+        let names = name.iter().collect();
+        match self.tls.clone() {
+            _ if !flow.is_secure() => self.connections.spawn(connection.run(stream, ping_after)),
+            Some(tls) if !lacks_name => {
+                if name.is_some() {
+                    connection.doubt_acceptance();
+                }
+                let reporter = self.reporter.clone();
+                let secured = async move {
+                    let handshake = match &name {
+                        Some(name) => tls.connect(stream.await?, name).await,
+                        None => tls.accept(stream.await?, options.client_auth).await,
+                    };
+                    let (stream, names) = handshake.inspect_err(|cause| {
+                        tracing::info!(%cause, %peer, name = name.as_deref(), "a TLS handshake failed");
+                    })?;
+                    let _ = reporter.send(Event::Verified(id, names)).await;
+                    Ok(stream)
+                };
+                self.connections.spawn(connection.run(secured, ping_after))
+            }
+            _ => return tracing::warn!(%peer, "cannot connect: TLS is not set up"),
+        };
+        self.open.insert(id, Open { handle, names });
     }
 }
 
@@ -171,7 +235,7 @@ async fn accept(listener: Listener, socket: TcpListener, events: mpsc::Sender<Ev
     }
 }
 
-async fn connect(flow: Flow, options: &Options) -> io::Result<TcpStream> {
+async fn connect(flow: Flow, options: Options) -> io::Result<TcpStream> {
     let mut local = flow.local;
     local.set_port(0);
     let socket = bind::tcp_socket(local)?;

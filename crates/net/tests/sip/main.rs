@@ -5,9 +5,13 @@ mod agents;
 mod binding;
 mod datagrams;
 mod digest;
+mod foreign;
 mod handshakes;
+mod locating;
+mod node;
 mod pki;
 mod streams;
+mod tls;
 
 use std::{
     net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
@@ -17,7 +21,10 @@ use std::{
 use bytes::Bytes;
 use muster_net::sip::{Input, Options, Sockets};
 use muster_sip::{Flow, Listener, Transmit, Transport};
-use tokio::{io::AsyncReadExt, net::TcpStream};
+use tokio::{
+    io::AsyncReadExt,
+    net::{TcpSocket, TcpStream},
+};
 
 const V4: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
 const LOOPBACKS: [IpAddr; 2] = [V4, IpAddr::V6(Ipv6Addr::LOCALHOST)];
@@ -25,6 +32,14 @@ const SHORT: Duration = Duration::from_millis(50);
 
 fn any_port(transport: Transport, ip: IpAddr) -> Listener {
     Listener { transport, address: (ip, 0).into() }
+}
+
+/// A port that is ours and refuses connections until it is made to listen.
+fn reserved(ip: IpAddr) -> (TcpSocket, SocketAddr) {
+    let socket = if ip.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }.unwrap();
+    socket.bind((ip, 0).into()).unwrap();
+    let address = socket.local_addr().unwrap();
+    (socket, address)
 }
 
 /// UDP and TCP on one free port.
@@ -41,7 +56,12 @@ fn transmit(
     remote: SocketAddr,
     bytes: impl Into<Bytes>,
 ) -> Transmit {
-    Transmit { flow: Flow { transport, local, remote }, dial: remote, bytes: bytes.into() }
+    Transmit {
+        flow: Flow { transport, local, remote },
+        dial: remote,
+        tls: None,
+        bytes: bytes.into(),
+    }
 }
 
 /// The least that a stream takes for a message.

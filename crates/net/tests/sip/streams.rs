@@ -1,20 +1,9 @@
 //! TCP: reuse, dialling, keep-alives, limits, and peers that are slow or gone.
 
 use muster_sip::Transport::Tcp;
-use tokio::{
-    io::AsyncWriteExt,
-    net::{TcpListener, TcpSocket},
-};
+use tokio::{io::AsyncWriteExt, net::TcpListener};
 
 use super::*;
-
-/// A port that is ours and refuses connections until it is made to listen.
-fn reserved(ip: IpAddr) -> (TcpSocket, SocketAddr) {
-    let socket = if ip.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }.unwrap();
-    socket.bind((ip, 0).into()).unwrap();
-    let address = socket.local_addr().unwrap();
-    (socket, address)
-}
 
 async fn listening(ip: IpAddr) -> (TcpListener, SocketAddr) {
     let (socket, address) = reserved(ip);

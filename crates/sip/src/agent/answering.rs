@@ -53,7 +53,7 @@ impl Agent {
         let Some(mut reply) = admitted else { return };
         let status = reply.status;
         if let 101..300 = status {
-            reply = (call.reply(reply, offer.flow))
+            reply = (call.reply(reply, &offer.request, offer.flow, &self.core.settings))
                 .with(|content| content.copy_headers(&offer.request, &["Record-Route"]));
         }
         match status {
@@ -212,7 +212,12 @@ impl Agent {
         // RFC 3261 §14.2, RFC 3311 §5.2.
         match &call.received {
             Some(open) if open.request.method() == Method::INVITE && !negotiates => {
-                let reply = call.reply(Reply::new(StatusCode::OK), incoming.flow);
+                let reply = call.reply(
+                    Reply::new(StatusCode::OK),
+                    &request,
+                    incoming.flow,
+                    &self.core.settings,
+                );
                 self.core.respond(now, incoming.key, reply);
                 return Ok(());
             }

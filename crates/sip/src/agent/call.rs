@@ -12,8 +12,8 @@ use super::{
     session_timer::{self, Agreement, SessionTimer},
 };
 use crate::{
-    ClientKey, Contact, Content, Flow, Method, Outcome, Reply, ServerKey, StatusCode,
-    dialog::Dialog, writer,
+    ClientKey, Contact, Content, Flow, Method, Outcome, Reply, Request, ServerKey, Settings,
+    StatusCode, dialog::Dialog, writer,
 };
 
 #[derive(Debug)]
@@ -77,9 +77,15 @@ impl Call {
         }
     }
 
-    /// Adds our Contact to a response that goes out on `flow`.
-    pub(super) fn reply(&self, reply: Reply, flow: Flow) -> Reply {
-        reply.header("Contact", writer::contact_value(&self.contact, flow))
+    /// Adds our Contact to a response to `request`, which came on `flow`.
+    pub(super) fn reply(
+        &self,
+        reply: Reply,
+        request: &Request,
+        flow: Flow,
+        settings: &Settings,
+    ) -> Reply {
+        reply.header("Contact", writer::answering_contact(&self.contact, request, flow, settings))
     }
 
     fn is_busy(&self) -> bool {
@@ -124,7 +130,7 @@ impl Agent {
     /// The peer's address, once there is a dialog and if no proxy is in it.
     pub fn peer_address(&self, key: CallKey) -> Option<std::net::IpAddr> {
         let target = self.calls.get(key)?.dialog.as_ref()?.target();
-        let (flow, _) = target.resolve(&self.core.settings.listeners)?;
+        let flow = target.resolve(&self.core.settings.listeners)?.flow;
         target.route.is_empty().then_some(flow.remote.ip())
     }
 

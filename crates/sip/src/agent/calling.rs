@@ -5,14 +5,14 @@ use std::time::Instant;
 use bytes::Bytes;
 
 use super::{
-    Agent, CallEvent, CallKey, Incoming, Owner, Usage,
+    Agent, CallEvent, CallKey, Core, Incoming, Owner, Usage,
     call::Call,
     screening::{glare, no_dialog, not_in_this_dialog},
     session_timer::{self, Agreement},
 };
 use crate::{
     ClientKey, Contact, Content, Flow, Method, Outcome, Outgoing, Reply, Response, StatusCode,
-    Transmit, dialog::Dialog, transaction::ClientSignal,
+    Transmit, dialog::Dialog, digest::Authorization, transaction::ClientSignal, transport::Way,
 };
 
 /// The most dialogs that one INVITE may fork into. Early ones leave room for those that answer.
@@ -26,8 +26,10 @@ const MAX_RETRIES: u8 = 4;
 pub(super) struct SentInvite {
     /// Nobody wants an answer once this is empty.
     call: Option<CallKey>,
-    dialog: Dialog,
+    pub(super) dialog: Dialog,
     cseq: u32,
+    /// RFC 3261 §13.2.2.4: the ACK repeats it.
+    authorization: Option<Box<Authorization>>,
     /// What a first INVITE needs to be sent again after a 422.
     proposal: Option<Box<Proposal>>,
     forks: Vec<Fork>,
@@ -46,12 +48,27 @@ struct Fork {
     tag: Box<str>,
     rseq: Option<u32>,
     early_sdp: Option<Bytes>,
+    has_answered: bool,
     ack: Option<Transmit>,
 }
 
 impl SentInvite {
     pub(super) fn new(call: CallKey, dialog: Dialog, proposal: Option<Box<Proposal>>) -> Self {
-        Self { call: Some(call), cseq: dialog.local_cseq, dialog, proposal, forks: Vec::new() }
+        Self {
+            call: Some(call),
+            cseq: dialog.local_cseq,
+            dialog,
+            authorization: None,
+            proposal,
+            forks: Vec::new(),
+        }
+    }
+
+    /// The INVITE goes out again with this CSeq, as the answer to a challenge.
+    pub(super) fn renew(&mut self, cseq: u32, authorization: Option<Authorization>) {
+        (self.cseq, self.dialog.local_cseq) = (cseq, cseq);
+        self.authorization = authorization.map(Box::new);
+        self.forks.clear();
     }
 }
 
@@ -98,9 +115,9 @@ impl Agent {
         signal: ClientSignal,
     ) {
         match signal {
-            ClientSignal::Response(response, flow) => match response.status() {
-                ..200 => self.handle_provisional(now, key, response, flow),
-                200..300 => self.handle_acceptance(now, key, response, flow),
+            ClientSignal::Response(response, way) => match response.status() {
+                ..200 => self.handle_provisional(now, key, response, way.flow),
+                200..300 => self.handle_acceptance(now, key, response, way),
                 _ => self.handle_failure(now, key, Outcome::Response(response)),
             },
             ClientSignal::Failed(outcome) => self.handle_failure(now, key, outcome),
@@ -122,7 +139,9 @@ impl Agent {
             .ok_or_else(no_dialog)?;
         match request.method() {
             Method::UPDATE if request.body().is_empty() => {
-                self.core.respond(now, key, call.reply(Reply::new(StatusCode::OK), flow));
+                let ok =
+                    call.reply(Reply::new(StatusCode::OK), &request, flow, &self.core.settings);
+                self.core.respond(now, key, ok);
                 Ok(())
             }
             Method::UPDATE | Method::INVITE => Err(glare()),
@@ -180,7 +199,7 @@ impl Agent {
     }
 
     /// RFC 3261 §13.2.2.4: every 2xx gets an ACK; one that nobody wants then gets a BYE.
-    fn handle_acceptance(&mut self, now: Instant, key: ClientKey, response: Response, flow: Flow) {
+    fn handle_acceptance(&mut self, now: Instant, key: ClientKey, response: Response, used: Way) {
         let Some(invite) = self.invites.get_mut(&key) else { return };
         let Some(fork) = fork(&mut invite.forks, response.to_tag(), MAX_FORKS) else { return };
         if let Some(ack) = &fork.ack {
@@ -190,18 +209,29 @@ impl Agent {
         let is_reinvite = invite.dialog.is_established();
         let mut dialog = match is_reinvite {
             true => invite.dialog.clone(),
-            false => invite.dialog.answered_by(&response, flow),
+            false => invite.dialog.answered_by(&response, used.flow),
         };
         dialog.refresh_target(&response, None);
-        // A Contact that we cannot reach still leaves the way that the INVITE took.
-        let (flow, dial) =
-            dialog.target().resolve(&self.core.settings.listeners).unwrap_or((flow, flow.remote));
-        let branch = self.core.tokens.token();
-        let bytes =
-            dialog.envelope(Method::ACK, invite.cseq).write(flow, branch, &Content::default());
-        self.core
-            .clients
-            .transmit(fork.ack.insert(Transmit { flow, dial, bytes: bytes.into() }).clone());
+        let (Core { clients, settings, tokens, .. }, target) = (&mut self.core, dialog.target());
+        let used = Some(used).filter(|used| used.flow.is_secure() || !target.needs_tls());
+        let way = match settings.dns.and_then(|_| target.name()) {
+            // Another address of the name may know nothing of this call. If the ACK cannot go the
+            // INVITE's way, the answer of the name server is in when the 2xx is repeated.
+            Some(name) => {
+                used.or_else(|| clients.known_way(now, (settings, tokens), target, &name))
+            }
+            // A Contact that we cannot reach still leaves the way that the INVITE took.
+            None => target.resolve(&settings.listeners).or(used),
+        };
+        if let Some(way) = way {
+            let content = Authorization::add(invite.authorization.as_deref(), Content::default());
+            let ack = dialog.envelope(Method::ACK, invite.cseq);
+            let bytes = ack.write(settings, way.flow, tokens.token(), &content);
+            clients.transmit(fork.ack.insert(way.carry(bytes)).clone());
+        }
+        if std::mem::replace(&mut fork.has_answered, true) {
+            return;
+        }
 
         let sdp = response.sdp().or(fork.early_sdp.take());
         match (invite.call.take(), invite.proposal.take()) {

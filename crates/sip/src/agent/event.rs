@@ -64,6 +64,7 @@ pub enum CallEvent {
 
 /// Why a call ended without our asking.
 #[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "it travels in an event that is as large")]
 pub enum End {
     /// The peer sent this BYE, or this CANCEL before the answer. If it cancelled before the call
     /// was even taken, this is the INVITE.

@@ -3,27 +3,30 @@
 mod answering;
 mod call;
 mod calling;
+mod challenges;
 mod event;
 mod notifier;
 mod reliability;
 mod screening;
 mod session_timer;
+mod settings;
 mod subscriber;
 
 pub use event::{CallEvent, CallKey, End, Event, Incoming, SubscriptionEvent, SubscriptionKey};
+pub use settings::Settings;
 
 use std::{
     collections::{HashMap, VecDeque},
-    time::{Duration, Instant},
+    net::IpAddr,
+    time::Instant,
 };
 
 use bytes::Bytes;
 use slotmap::SlotMap;
 
 use crate::{
-    ClientKey, Content, Flow, Listener, Message, Method, Outcome, Outgoing, Reply, SavedDialog,
-    ServerKey, TimerQueue, Timing, Token, Tokens, Transmit,
-    multipart::DEFAULT_MAX_PARTS,
+    Answer, ClientKey, Content, Flow, Message, Method, NameKey, Outcome, Outgoing, PeerNames,
+    Query, Reply, SavedDialog, ServerKey, Target, TimerQueue, Token, Tokens, Transmit, Uri,
     transaction::{ClientSignal, Clients, Servers},
     writer::Envelope,
 };
@@ -33,53 +36,6 @@ use notifier::Subscription;
 
 /// The extensions that the agent implements.
 const SUPPORTED: &str = "timer, 100rel";
-
-/// How an [`Agent`] behaves.
-#[derive(Clone, Debug)]
-pub struct Settings {
-    /// The host name in our Warning headers.
-    pub name: String,
-    /// Our addresses.
-    pub listeners: Vec<Listener>,
-    /// What the application handles besides calls and OPTIONS; anything else gets 405. A
-    /// subscriber lists NOTIFY.
-    pub methods: &'static [Method],
-    /// The option tags that the application honours in Require; any other gets 420.
-    pub extensions: &'static [&'static str],
-    /// A request of more bytes than this tries TCP first (RFC 3261 §18.1.1).
-    pub udp_limit: usize,
-    /// The most requests that we hold state for; more get 503.
-    pub max_transactions: usize,
-    /// The most header lines in a message; more get 513.
-    pub max_headers: usize,
-    /// The most parts in a body; with more, [`Common::parts`](crate::Common::parts) fails.
-    pub max_body_parts: usize,
-    /// Whether the application drains [`Agent::poll_dialog`].
-    pub report_dialogs: bool,
-    /// The session interval that we ask for (RFC 4028).
-    pub session_expires: Duration,
-    /// T1, T2 and T4.
-    pub timing: Timing,
-}
-
-impl Settings {
-    /// The defaults of the RFCs.
-    pub fn new(name: &str, listeners: Vec<Listener>, methods: &'static [Method]) -> Self {
-        Self {
-            name: name.into(),
-            listeners,
-            methods,
-            extensions: &[],
-            udp_limit: 1300,
-            max_transactions: 2_000_000,
-            max_headers: usize::MAX,
-            max_body_parts: DEFAULT_MAX_PARTS,
-            report_dialogs: false,
-            session_expires: Duration::from_secs(1800),
-            timing: Timing::default(),
-        }
-    }
-}
 
 /// How much an agent holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -95,7 +51,8 @@ pub struct Load {
 /// A SIP user agent without I/O.
 ///
 /// After a call that takes `now`, or a batch of them, drain [`poll_event`](Self::poll_event), then
-/// [`poll_transmit`](Self::poll_transmit), and call [`handle_timeout`](Self::handle_timeout) at
+/// [`poll_transmit`](Self::poll_transmit) and [`poll_query`](Self::poll_query), and call
+/// [`handle_timeout`](Self::handle_timeout) at
 /// [`next_deadline`](Self::next_deadline). A key that has died is ignored wherever it is passed;
 /// events that were queued before may still name it.
 #[derive(Debug)]
@@ -108,6 +65,8 @@ pub struct Agent {
     dialogs: HashMap<Token, Usage>,
     /// Our INVITEs that ring, by our tag.
     early_dialogs: HashMap<Token, ClientKey>,
+    /// The Call-ID and last CSeq for each address that the application registers.
+    registrations: HashMap<Box<str>, (Token, u32)>,
     timers: TimerQueue<Usage>,
     changed_dialogs: VecDeque<(Token, Option<SavedDialog>)>,
 }
@@ -161,6 +120,7 @@ impl Agent {
             subscriptions: SlotMap::with_key(),
             dialogs: HashMap::new(),
             early_dialogs: HashMap::new(),
+            registrations: HashMap::new(),
             timers: TimerQueue::default(),
             changed_dialogs: VecDeque::new(),
         }
@@ -168,15 +128,28 @@ impl Agent {
 
     /// Takes a datagram, or a frame of a stream.
     pub fn handle_message(&mut self, now: Instant, flow: Flow, bytes: Bytes) {
+        self.handle_certified(now, flow, PeerNames::default(), bytes);
+    }
+
+    /// Takes a frame from a TLS peer that has proved `names`.
+    pub fn handle_certified(&mut self, now: Instant, flow: Flow, names: PeerNames, bytes: Bytes) {
         // Keep-alives over UDP: line ends, or the four zero octets that some proxies send.
         if bytes.iter().all(|byte| matches!(byte, b'\r' | b'\n' | b' ' | 0)) {
             return;
         }
         self.catch_up(now);
         match Message::parse(bytes).and_then(|message| message.within(&self.core.settings)) {
-            Ok(Message::Request(request)) => self.handle_request(now, flow, request),
+            Ok(Message::Request(mut request)) => {
+                request.peer_names = names;
+                self.handle_request(now, flow, request);
+            }
             Ok(Message::Response(response)) => {
-                self.core.clients.handle_response(now, &self.core.settings.timing, response);
+                let Core { clients, settings, tokens, .. } = &mut self.core;
+                if let Some(request) =
+                    clients.handle_response(now, (settings, tokens), flow, response)
+                {
+                    self.answer_challenge(now, request);
+                }
             }
             Err(malformed) => self.handle_malformed(flow, &malformed),
         }
@@ -184,13 +157,21 @@ impl Agent {
 
     /// Takes back a message that the driver could not send.
     pub fn handle_undelivered(&mut self, now: Instant, transmit: Transmit) {
-        self.core.clients.handle_undelivered(now, &self.core.settings.timing, transmit);
+        let Core { clients, settings, tokens, .. } = &mut self.core;
+        clients.handle_undelivered(now, (settings, tokens), transmit);
+    }
+
+    /// Takes a name server's answer to a query from [`Agent::poll_query`].
+    pub fn handle_answer(&mut self, now: Instant, query: Query, answer: Answer) {
+        let Core { clients, settings, tokens, .. } = &mut self.core;
+        clients.locator.handle_answer(now, settings, query, answer);
+        clients.release(now, (settings, tokens));
     }
 
     /// Runs the timers that are due.
     pub fn handle_timeout(&mut self, now: Instant) {
         self.catch_up(now);
-        self.core.clients.handle_timeout(now);
+        self.core.clients.handle_timeout(now, (&self.core.settings, &mut self.core.tokens));
         self.core.servers.handle_timeout(now, &self.core.settings);
         while let Some((server, call)) = self.core.servers.unacknowledged.pop_front() {
             self.handle_unacknowledged(now, call, server);
@@ -203,16 +184,25 @@ impl Agent {
         }
     }
 
-    /// Sends a request that creates no dialog. Its end comes as [`Event::Outcome`].
+    /// Sends a request that creates no dialog. Its end comes as [`Event::Outcome`]. Every
+    /// REGISTER for one address has the same Call-ID and the next CSeq (RFC 3261 §10.2).
     pub fn request(&mut self, now: Instant, method: Method, outgoing: &Outgoing<'_>) -> ClientKey {
         let (call_id, tag) = (self.core.tokens.token(), self.core.tokens.token());
+        let (call_id, cseq) = match method {
+            Method::REGISTER => {
+                let last = self.registrations.entry(outgoing.to.into()).or_insert((call_id, 0));
+                last.1 += 1;
+                *last
+            }
+            _ => (call_id, 1),
+        };
         let envelope = Envelope {
             method,
             target: outgoing.target,
             from: (outgoing.from, tag.as_str()),
             to: (outgoing.to, ""),
             call_id: call_id.as_str(),
-            cseq: 1,
+            cseq,
             max_forwards: outgoing.max_forwards,
             contact: None,
         };
@@ -237,6 +227,26 @@ impl Agent {
     pub fn poll_transmit(&mut self) -> Option<Transmit> {
         let response = self.core.servers.transmits.pop_front();
         response.or_else(|| self.core.clients.transmits.pop_front())
+    }
+
+    /// The next question for a name server; none unless [`Settings::dns`] is set.
+    pub fn poll_query(&mut self) -> Option<Query> {
+        self.core.clients.locator.queries.pop_front()
+    }
+
+    /// Keeps the addresses that `uri` leads to up to date, for [`Agent::addresses`].
+    pub fn watch_name(&mut self, now: Instant, uri: &Uri) -> NameKey {
+        self.core.clients.locator.watch(now, &self.core.settings, &Target::new(uri.clone()))
+    }
+
+    /// The addresses that a watched URI stands for; none until a name server has answered.
+    pub fn addresses(&self, key: NameKey) -> &[IpAddr] {
+        self.core.clients.locator.addresses(key)
+    }
+
+    /// Stops watching. The key is dead at once.
+    pub fn unwatch_name(&mut self, key: NameKey) {
+        self.core.clients.locator.unwatch(key);
     }
 
     /// The next established call, by our tag, that has begun or changed or, with `None`, ended.
@@ -298,8 +308,8 @@ impl Agent {
     fn handle_signal(&mut self, now: Instant, key: ClientKey, owner: Owner, signal: ClientSignal) {
         let (outcome, flow) = match (owner, signal) {
             (Owner::Invite, signal) => return self.handle_invite_signal(now, key, signal),
-            (_, ClientSignal::Response(response, flow)) => {
-                (Outcome::Response(response), Some(flow))
+            (_, ClientSignal::Response(response, way)) => {
+                (Outcome::Response(response), Some(way.flow))
             }
             (_, ClientSignal::Failed(outcome)) => (outcome, None),
             (_, ClientSignal::Terminated) => return,
@@ -323,7 +333,7 @@ impl Core {
         envelope: &Envelope<'_>,
         content: &Content,
     ) -> ClientKey {
-        self.clients.send(now, &self.settings, (self.tokens.token(), owner), envelope, content)
+        self.clients.send(now, (&self.settings, &mut self.tokens), owner, envelope, content)
     }
 
     fn respond(&mut self, now: Instant, key: ServerKey, reply: Reply) {

@@ -11,8 +11,8 @@ use super::{
     subscriber::Subscriber,
 };
 use crate::{
-    Contact, Content, Flow, Method, Outcome, Reply, Request, StatusCode, dialog::Dialog,
-    split_params, writer,
+    Contact, Content, Method, Outcome, Reply, Request, StatusCode, dialog::Dialog, split_params,
+    writer,
 };
 
 /// A subscriber that falls further behind than this is told to subscribe anew.
@@ -196,11 +196,13 @@ impl Agent {
 
     fn grant(&mut self, now: Instant, key: SubscriptionKey, incoming: &Incoming) -> u32 {
         let expires = incoming.request.expires().unwrap_or(DEFAULT_EXPIRES);
-        let contact =
-            |flow: Flow| Some(writer::contact_value(&self.subscriptions.get(key)?.contact, flow));
+        let Incoming { request, flow, .. } = incoming;
+        let contact = self.subscriptions.get(key).map(|subscription| {
+            writer::answering_contact(&subscription.contact, request, *flow, &self.core.settings)
+        });
         let reply = Reply::new(StatusCode::OK).header("Expires", expires).with(|content| {
             content
-                .optional_header("Contact", contact(incoming.flow))
+                .optional_header("Contact", contact)
                 .copy_headers(&incoming.request, &["Record-Route"])
         });
         self.core.respond(now, incoming.key, reply);

@@ -55,7 +55,7 @@ impl Agent {
                 let incoming = Incoming { key, flow, request };
                 let result = match cancelled {
                     Some(invite) => self.handle_cancel(now, invite, incoming),
-                    None => self.screen(&incoming.request).and_then(|()| self.route(now, incoming)),
+                    None => self.screen(&incoming).and_then(|()| self.route(now, incoming)),
                 };
                 return result.unwrap_or_else(|refusal| self.core.respond(now, key, refusal));
             }
@@ -70,7 +70,7 @@ impl Agent {
         self.refuse_statelessly(Echo::of(&request, flow, None), &refusal);
     }
 
-    fn screen(&self, request: &Request) -> Result<(), Reply> {
+    fn screen(&self, Incoming { request, flow, .. }: &Incoming) -> Result<(), Reply> {
         let method = request.method();
         if !OWN_METHODS.contains(&method) && !self.core.settings.methods.contains(&method) {
             let status = match method {
@@ -80,9 +80,14 @@ impl Agent {
             let cause = format_args!("the method {} is not supported", request.method_name());
             return Err(Reply::new(status).warning(cause).header("Allow", &self.core.allow));
         }
-        if !matches!(request.uri().scheme(), Scheme::Sip | Scheme::Tel) {
-            return Err(Reply::new(StatusCode::UnsupportedUriScheme)
-                .warning("the Request-URI must be a sip: or tel: URI"));
+        let scheme_fault = match request.uri().scheme() {
+            Scheme::Sip | Scheme::Tel => None,
+            Scheme::Sips if flow.is_secure() => None,
+            Scheme::Sips => Some("without TLS the Request-URI must be a sip: or tel: URI"),
+            Scheme::Other => Some("the Request-URI must be a sips:, sip: or tel: URI"),
+        };
+        if let Some(cause) = scheme_fault {
+            return Err(Reply::new(StatusCode::UnsupportedUriScheme).warning(cause));
         }
         let supported = |tag: &&str| {
             let registrar = (method == Method::REGISTER).then_some("path");

@@ -1,8 +1,11 @@
 //! Digest authentication (RFC 3261 §22, RFC 7616, RFC 8760).
 
+mod credentials;
 mod nonces;
 mod verifier;
 
+pub(crate) use credentials::Authorization;
+pub use credentials::Credentials;
 pub use verifier::{DigestError, DigestSettings, Verifier};
 
 use std::{borrow::Cow, fmt};

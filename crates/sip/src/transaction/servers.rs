@@ -175,7 +175,7 @@ impl<O: Copy> Servers<O> {
         let Some(server) = self.table.get_mut(key) else { return };
         let Some(echo) = &server.echo else { return };
         let response = render(echo, reply, server.tag, settings);
-        let (timing, reliable) = (&settings.timing, echo.flow.transport.is_reliable());
+        let (timing, reliable) = (&settings.timing, echo.way.flow.transport.is_reliable());
         match &mut server.machine {
             Machine::Invite(machine) => machine.respond(now, timing, reliable, reply.status),
             Machine::NonInvite(_) if reply.status < 200 => return,
@@ -280,11 +280,11 @@ fn render(echo: &Echo, reply: &Reply, tag: Token, settings: &Settings) -> Transm
             cause = reply.warnings.join("; "),
             cseq = echo.header("CSeq"),
             call_id = echo.header("Call-ID"),
-            peer = %echo.flow.remote,
+            peer = %echo.way.flow.remote,
             "refused"
         );
     }
-    Transmit { flow: echo.flow, dial: echo.dial, bytes: echo.write(reply, tag, &settings.name) }
+    echo.way.clone().carry(echo.write(reply, tag, &settings.name))
 }
 
 fn identity(request: &Request, method: &str) -> String {

@@ -8,7 +8,7 @@ use std::{
 };
 
 pub(crate) use muster_sip::{
-    Transport::{Tcp, Udp},
+    Transport::{Tcp, Tls, Udp},
     *,
 };
 use rsip::prelude::*;
@@ -230,12 +230,14 @@ impl Lab {
         self.expect(&status.to_string())
     }
 
+    /// Tells the agent that `sent` could not be written.
+    pub(crate) fn give_back(&mut self, sent: &Sent) {
+        self.act(|agent, now| agent.handle_undelivered(now, sent.transmit.clone()));
+    }
+
     /// The peer as a target, over the lab's transport.
     pub(crate) fn peer(&self) -> Target {
-        target(&format!(
-            "sip:bob@{PEER}{}",
-            if self.flow.transport == Tcp { ";transport=tcp" } else { "" }
-        ))
+        target(&format!("sip:bob@{PEER}{}", self.flow.transport.uri_param()))
     }
 
     pub(crate) fn message_to(&mut self, target: &Target, size: usize) {

@@ -3,13 +3,16 @@
 
 mod answering;
 mod calling;
+mod challenges;
 mod client_transactions;
 mod corpus;
 mod dialogs;
 mod digest;
+mod fail_over;
 mod forms;
 mod harness;
 mod limits;
+mod locating;
 mod mutation;
 mod offers;
 mod prack;
@@ -17,4 +20,6 @@ mod refusals;
 mod server_transactions;
 mod session_timers;
 mod subscriptions;
+mod tls;
 mod transports;
+mod zone;

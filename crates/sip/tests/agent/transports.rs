@@ -2,10 +2,6 @@
 
 use crate::harness::*;
 
-fn give_back(lab: &mut Lab, sent: &Sent) {
-    lab.act(|agent, now| agent.handle_undelivered(now, sent.transmit.clone()));
-}
-
 #[test]
 fn a_response_goes_to_the_source_host_and_with_rport_to_the_source_port() {
     for (via, port, echoed) in [
@@ -34,7 +30,7 @@ fn a_response_takes_the_requests_connection_or_else_dials_the_via_port() {
     lab.peer_sends("OPTIONS", 1, "");
     let ok = lab.expect("200");
     assert_eq!((ok.transmit.flow, ok.transmit.dial), (lab.flow, PEER.parse().unwrap()));
-    give_back(&mut lab, &ok);
+    lab.give_back(&ok);
     lab.finish();
 }
 
@@ -67,7 +63,7 @@ fn a_request_that_tcp_refuses_starts_afresh_on_udp() {
     lab.message_to(&lab.peer(), 2000);
     let tcp = lab.expect("MESSAGE");
     lab.advance(2000);
-    give_back(&mut lab, &tcp);
+    lab.give_back(&tcp);
     let udp = lab.expect("MESSAGE");
     assert_eq!(udp.text, tcp.text.replace("SIP/2.0/TCP", "SIP/2.0/UDP"));
     lab.advance(32_000);
@@ -81,7 +77,7 @@ fn a_refusal_of_tcp_is_remembered_for_30_s_for_requests_that_fit_a_datagram() {
     let mut lab = Lab::new(Udp);
     lab.message_to(&lab.peer(), 2000);
     let tcp = lab.expect("MESSAGE");
-    give_back(&mut lab, &tcp);
+    lab.give_back(&tcp);
     lab.accept("MESSAGE");
     for (wait, size, transport) in [(0, 70_000, Tcp), (29_999, 2000, Udp), (1, 2000, Tcp)] {
         lab.advance(wait);
@@ -98,7 +94,7 @@ fn the_cancel_and_ack_of_a_large_invite_take_the_transport_that_it_took() {
         let mut lab = Lab::with(Udp, |settings| settings.udp_limit = 300);
         let (call, mut invite) = lab.invite();
         if transport == Udp {
-            give_back(&mut lab, &invite);
+            lab.give_back(&invite);
             invite = lab.expect("INVITE");
         }
         lab.hang_up(call);
@@ -117,8 +113,8 @@ fn a_request_that_cannot_be_sent_fails_at_once() {
         lab.message_to(&lab.peer(), 2);
         let message = lab.expect("MESSAGE");
         let (_, invite) = lab.invite();
-        give_back(&mut lab, &message);
-        give_back(&mut lab, &invite);
+        lab.give_back(&message);
+        lab.give_back(&invite);
         lab.expect_events(&["outcome unreachable", "failed unreachable"]);
         lab.finish();
     }

@@ -1,0 +1,62 @@
+//! What an application may choose.
+
+use std::time::Duration;
+
+use crate::{Credentials, DnsSettings, Listener, Method, Timing, multipart::DEFAULT_MAX_PARTS};
+
+/// How an [`Agent`](super::Agent) behaves.
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// The host name in our Warning headers.
+    pub name: String,
+    /// Our addresses.
+    pub listeners: Vec<Listener>,
+    /// Our host in Via and Contact on TLS, in place of our address: a name in our certificate,
+    /// which a peer verifies when it has to connect anew.
+    pub tls_name: Option<String>,
+    /// Present if the driver drains [`Agent::poll_query`](super::Agent::poll_query) (RFC 3263).
+    pub dns: Option<DnsSettings>,
+    /// What answers a 401 or 407, once for each request and server.
+    pub credentials: Option<Credentials>,
+    /// What the application handles besides calls and OPTIONS; anything else gets 405. A
+    /// subscriber lists NOTIFY.
+    pub methods: &'static [Method],
+    /// The option tags that the application honours in Require; any other gets 420.
+    pub extensions: &'static [&'static str],
+    /// A request of more bytes than this tries TCP first (RFC 3261 §18.1.1).
+    pub udp_limit: usize,
+    /// The most requests that we hold state for; more get 503.
+    pub max_transactions: usize,
+    /// The most header lines in a message; more get 513.
+    pub max_headers: usize,
+    /// The most parts in a body; with more, [`Common::parts`](crate::Common::parts) fails.
+    pub max_body_parts: usize,
+    /// Whether the application drains [`Agent::poll_dialog`](super::Agent::poll_dialog).
+    pub report_dialogs: bool,
+    /// The session interval that we ask for (RFC 4028).
+    pub session_expires: Duration,
+    /// T1, T2 and T4.
+    pub timing: Timing,
+}
+
+impl Settings {
+    /// The defaults of the RFCs.
+    pub fn new(name: &str, listeners: Vec<Listener>, methods: &'static [Method]) -> Self {
+        Self {
+            name: name.into(),
+            listeners,
+            tls_name: None,
+            dns: None,
+            credentials: None,
+            methods,
+            extensions: &[],
+            udp_limit: 1300,
+            max_transactions: 2_000_000,
+            max_headers: usize::MAX,
+            max_body_parts: DEFAULT_MAX_PARTS,
+            report_dialogs: false,
+            session_expires: Duration::from_secs(1800),
+            timing: Timing::default(),
+        }
+    }
+}
