@@ -225,6 +225,7 @@ fn a_message_is_accepted_whatever_its_recipients_do_and_is_sent_once() {
     let request = SDS.by_criteria(&mut ann, HARBOUR_MEDICS);
     assert_eq!(SDS.run(&mut world, &mut ann, &request), ["fay"]);
     ann.send(&mut world, &request);
+    world.outlast_what_is_stored();
     world.assert_nothing_is_left();
     assert!(reached(&mut world).is_empty());
     assert!(ann.outcome(&mut world, &request).is_none());

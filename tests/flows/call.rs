@@ -200,6 +200,9 @@ fn a_shutdown_of_a_partner_costs_only_its_users() {
     assert!(world.engine(B, |engine, _| engine.is_quiet()));
     world.act("ann", |client, now| client.release(now, ann)).unwrap();
     assert_eq!(world.who(ended), ["ben"]);
+    assert_eq!(world.load(B).watches, 1, "it is kept for a restart");
+    world.start_server(&Scene::default().file(B));
+    world.outlast_what_is_stored();
     world.assert_nothing_is_left();
 }
 

@@ -58,6 +58,7 @@ fn every_captured_register_binds_its_user() {
         let mut world = start(&[user]);
         assert_eq!(replay(&mut world, &folder, file).status(), 200, "{file}");
         assert_eq!(way_to(&mut world, user), Some(format!("MESSAGE {user} SIP/2.0")), "{file}");
+        world.outlast_what_is_stored();
         world.assert_nothing_is_left();
     }
 }
@@ -75,6 +76,7 @@ fn kamailio_refreshes_and_deregisters_under_new_call_ids() {
     assert_refused(&refusal, 403, None, "INVITE of type 'private'");
     assert_eq!(replay(&mut world, &folder, "deregister.sip").status(), 200);
     assert_eq!(way_to(&mut world, alice), None);
+    world.outlast_what_is_stored();
     world.assert_nothing_is_left();
 }
 

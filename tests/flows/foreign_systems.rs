@@ -194,6 +194,8 @@ fn a_list_is_taken_only_from_a_partner_that_was_asked() {
             "not an address of b.example",
         );
         assert!(asked.recipients().is_empty());
+        // The partner that was asked stays silent, so it is asked again before it is given up.
+        asked.world.advance(std::time::Duration::from_secs(64));
         asked.finish(&accepted);
     }
 }
@@ -359,7 +361,11 @@ fn the_partner_checks_each_recipient() {
         let mut world = scene.servers();
         world.log_on("cat", "cat");
         let unbound = for_user(form, &mut primary, "sip:ben@a.example");
-        assert_refused(&primary.ask(&mut world, &unbound), 404, None, "is not registered");
+        let answer = primary.ask(&mut world, &unbound);
+        match form == CALL {
+            true => assert_refused(&answer, 404, None, "is not registered"),
+            false => assert_eq!(answer.status(), 202, "a message waits for its recipient"),
+        }
         let barred = for_user(form, &mut primary, "sip:cat@a.example");
         let refusal = primary.ask(&mut world, &barred);
         assert_refused(&refusal, 403, Some(form.pick(188, 241)), "lacks the right");
@@ -368,6 +374,7 @@ fn the_partner_checks_each_recipient() {
                 for_user(form, &mut primary, "sip:ben@a.example").set("Contact", primary.contact());
             assert_refused(&primary.ask(&mut world, &request), 403, Some(104), "lacks isfocus");
         }
+        world.outlast_what_is_stored();
         world.assert_nothing_is_left();
     }
 }
@@ -385,11 +392,27 @@ fn the_partner_returns_its_clients_answer() {
         let request = for_user(form, &mut primary, &ben.identity);
         primary.send(&mut world, &request);
         let relayed = ben.expect(&mut world, form.method);
-        assert!(request.bytes().ends_with(relayed.body()));
+        let parts = |message: &muster_sip::Common| -> Vec<_> {
+            message
+                .parts()
+                .unwrap()
+                .iter()
+                .map(|part| (part.media_type.clone(), part.body.clone()))
+                .collect()
+        };
+        assert_eq!(
+            parts(&relayed),
+            parts(&muster_sip::Message::parse(request.bytes()).unwrap())
+        );
         assert!(primary.outcome(&mut world, &request).is_none());
-        ben.send(&mut world, &ben.response(&relayed, 480).header("Warning", "399 ue \"110 no\""));
+        // A message that gets 480 is kept and tried again, so only a final "no" goes back.
+        let status = form.pick(480, 403);
+        ben.send(
+            &mut world,
+            &ben.response(&relayed, status).header("Warning", "399 ue \"110 no\""),
+        );
         let refusal = primary.outcome(&mut world, &request).unwrap();
-        assert_eq!((refusal.status(), warnings(&refusal)), (480, vec!["110 no"]));
+        assert_eq!((refusal.status(), warnings(&refusal)), (status, vec!["110 no"]));
         world.assert_nothing_is_left();
     }
 }

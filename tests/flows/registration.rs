@@ -290,6 +290,7 @@ fn a_report_in_either_document_places_the_user_until_it_is_too_old() {
         assert!(!is_medic_found(&mut world, ",circle=33.45 -70.66 20"));
         world.advance(seconds(61));
         assert!(!is_medic_found(&mut world, south_west));
+        world.outlast_what_is_stored();
         world.assert_nothing_is_left();
     }
 }

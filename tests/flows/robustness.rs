@@ -99,6 +99,7 @@ fn the_log_says_who_missed_a_message_and_why() {
     let request = SDS.by_list(&mut ann, &["ben", "zoe", "cat"]);
     let (accepted, lines) = logged(|| {
         let accepted = ann.ask(&mut world, &request);
+        world.outlast_what_is_stored();
         world.assert_nothing_is_left();
         accepted
     });

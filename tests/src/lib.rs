@@ -5,6 +5,7 @@
 
 #![allow(clippy::panic, clippy::unwrap_used, reason = "a harness fails its test by panicking")]
 
+mod disk;
 mod log;
 mod network;
 mod node;
@@ -12,6 +13,7 @@ mod peer;
 mod scene;
 mod world;
 
+pub use disk::Health;
 pub use log::logged;
 pub use network::{Fate, Packet};
 pub use peer::{Draft, Peer};

@@ -1,6 +1,6 @@
 //! What stands at an address: a server with its media plane, or a user's client.
 
-use std::{net::SocketAddr, time::Instant};
+use std::{cell::RefCell, net::SocketAddr, rc::Rc, time::Instant};
 
 use bytes::Bytes;
 use muster::config::Config;
@@ -9,7 +9,9 @@ use muster_engine::Engine;
 use muster_media::{NoSockets, Plane};
 use muster_sip::{Flow, Listener, Tokens, Transmit, Transport};
 
-use crate::Packet;
+use muster_system::Clock;
+
+use crate::{Packet, disk::Disk};
 
 #[derive(Debug)]
 pub(crate) enum Node {
@@ -21,6 +23,7 @@ pub(crate) enum Node {
 pub(crate) struct Server {
     pub(crate) engine: Engine,
     pub(crate) plane: Plane,
+    pub(crate) disk: Rc<RefCell<Disk>>,
     listeners: Vec<Listener>,
 }
 
@@ -32,14 +35,19 @@ pub(crate) struct User {
 }
 
 impl Node {
-    pub(crate) fn server(config: Config, tokens: Tokens) -> Self {
+    pub(crate) fn server(
+        now: Instant,
+        config: Config,
+        tokens: Tokens,
+        clock: Clock,
+        disk: Rc<RefCell<Disk>>,
+    ) -> Self {
         let plane = Plane::new(&config.media, config.engine.sessions.media.clone());
         let listeners = config.engine.sip.listeners.clone();
-        Self::Server(Box::new(Server {
-            engine: Engine::new(config.engine, config.directory, tokens),
-            plane,
-            listeners,
-        }))
+        let mut engine = Engine::new(config.engine, config.directory, tokens, clock);
+        disk.borrow_mut().uncommitted.clear();
+        engine.restore(now, |each| disk.borrow_mut().store.load(clock.date(now), each)).unwrap();
+        Self::Server(Box::new(Server { engine, plane, disk, listeners }))
     }
 
     pub(crate) fn handle_packet(
@@ -99,7 +107,7 @@ impl Node {
         let mut media = Vec::new();
         let sip = match self {
             Self::Server(server) => {
-                let Server { engine, plane, listeners } = &mut **server;
+                let Server { engine, plane, disk, listeners } = &mut **server;
                 loop {
                     while let Some(transmit) = plane.poll_transmit() {
                         let from = SocketAddr::new(listeners[0].address.ip(), transmit.port);
@@ -112,7 +120,7 @@ impl Node {
                         plane.handle_command(now, command, &mut NoSockets);
                     } else if let Some(event) = plane.poll_event() {
                         engine.handle_media(now, event);
-                    } else {
+                    } else if !disk.borrow_mut().serve(engine, now) {
                         break std::iter::from_fn(|| engine.poll_transmit()).collect();
                     }
                 }

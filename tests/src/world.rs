@@ -1,8 +1,10 @@
 //! Runs servers and clients, and lets a test act as any of them or as a peer of its own.
 
 use std::{
+    cell::RefCell,
     collections::BTreeMap,
     net::{IpAddr, Ipv4Addr, SocketAddr},
+    rc::Rc,
     time::{Duration, Instant, SystemTime},
 };
 
@@ -12,9 +14,13 @@ use muster_bodies::{LocationReport, Point, Service};
 use muster_client::{Client, Event, MediaPorts, Outcome, Ports, RequestKey, Settings};
 use muster_engine::{Engine, Load};
 use muster_sip::{Tokens, Transport};
+use muster_store::Table;
+use muster_system::{Change, Clock, Date};
 
 use crate::{
-    Fate, Packet, address_of, id,
+    Fate, Health, Packet, address_of,
+    disk::Disk,
+    id,
     network::Network,
     node::{Node, Server, User},
 };
@@ -24,6 +30,9 @@ use crate::{
 #[derive(Debug)]
 pub struct World {
     now: Instant,
+    clock: Clock,
+    /// Each system's store, which outlives its server.
+    disks: BTreeMap<String, Rc<RefCell<Disk>>>,
     tokens: Tokens,
     network: Network,
     nodes: BTreeMap<IpAddr, Node>,
@@ -36,8 +45,11 @@ pub struct World {
 
 impl Default for World {
     fn default() -> Self {
+        let now = Instant::now();
         Self {
-            now: Instant::now(),
+            now,
+            clock: Clock::new(now, Date(1_800_000_000_000)),
+            disks: BTreeMap::new(),
             tokens: Tokens::from_seed([7; 32]),
             network: Network::new(),
             nodes: BTreeMap::new(),
@@ -49,12 +61,36 @@ impl Default for World {
 }
 
 impl World {
-    /// Starts a server, in place of any at its address: that is a crash and a restart.
+    /// Starts a server, in place of any at its address: that is a crash, and a restart from the store.
     pub fn start_server(&mut self, file: &str) {
         let config = Config::parse("the scene", file).unwrap_or_else(|error| panic!("{error}"));
         let address = config.engine.sip.listeners[0].address.ip();
         self.names.insert(config.engine.system.domain.clone(), address);
-        self.nodes.insert(address, Node::server(config, self.tokens.fork()));
+        let domain = config.engine.system.domain.clone();
+        let new = || Rc::new(RefCell::new(Disk::new(&domain, config.store.retention)));
+        let disk = self.disks.entry(domain.clone()).or_insert_with(new).clone();
+        self.nodes
+            .insert(address, Node::server(self.now, config, self.tokens.fork(), self.clock, disk));
+        self.settle(address);
+    }
+
+    /// Throws a system's store away, so that its next server starts with nothing.
+    pub fn wipe_store(&mut self, domain: &str) {
+        self.disks.remove(domain);
+    }
+
+    /// Changes how a system's store behaves.
+    pub fn set_store(&mut self, domain: &str, health: Health) {
+        self.disks[domain].borrow_mut().health = health;
+        self.settle(self.names[domain]);
+    }
+
+    /// What one table of a system's store holds, after a purge.
+    pub fn stored(&self, domain: &str, table: Table) -> Vec<Change> {
+        let (store, mut rows) = (&mut self.disks[domain].borrow_mut().store, Vec::new());
+        store.purge(self.clock.date(self.now)).unwrap();
+        store.read(table, Date(0), |row| rows.push(row)).unwrap();
+        rows
     }
 
     /// Starts a client called `name` for `user`, at an address of its own. It is not registered.
@@ -184,6 +220,11 @@ impl World {
                 );
             }
         }
+    }
+
+    /// Lets a day pass, which undelivered messages and unrenewed watches last by default.
+    pub fn outlast_what_is_stored(&mut self) {
+        self.advance(Duration::from_secs(86_400));
     }
 
     /// Sends a datagram as a peer that the test plays.

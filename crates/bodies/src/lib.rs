@@ -28,7 +28,7 @@ pub use conference::{ConferenceInfo, ConferenceStatus, ConferenceUser};
 pub use error::BodyError;
 pub use icsi::Icsi;
 pub use id::{Alias, GroupId, IdError, McId};
-pub use info::{AccessToken, Info, InfoTemplate};
+pub use info::{AccessToken, Delivery, Info, InfoTemplate};
 pub use kind::Kind;
 pub use location::{LocationConfiguration, LocationInfo, LocationReport, LocationRequest};
 pub use mcdata::{

@@ -3,6 +3,7 @@
 use muster_bodies::{Kind, McId, Service, Warning, media_type};
 use muster_directory::Right;
 use muster_interconnect::{Forwarding, RemoteSession};
+use muster_sds::{Onward, ShortData};
 use muster_session::Sessions;
 use muster_sip::{Incoming, Method, Parts, Reply, Request, StatusCode, split_params};
 use muster_system::{Context, McRequest, PartnerId, Sender, parts_of, shutting_down};
@@ -101,6 +102,16 @@ impl Procedures {
             },
             (Method::INVITE, _) => self.sessions.handle_invite(cx, request, user),
 
+            (Method::MESSAGE, _) if ShortData::is_report(request) => {
+                if let Onward::To(partner) = self.short_data.handle_own_report(cx, request, user)? {
+                    let forwarding = Forwarding::towards(cx, request, user, partner, None)?;
+                    self.message_relay.forward(cx, request, &forwarding);
+                }
+                Ok(())
+            }
+            (Method::MESSAGE, _) if info.kind == Some(Kind::Determination) => {
+                self.short_data.handle_determination(cx, request, user)
+            }
             (Method::MESSAGE, _) if info.kind == Some(Kind::Sds) => {
                 self.short_data.handle_message(cx, request, user)
             }
@@ -173,9 +184,18 @@ impl Procedures {
             (Method::MESSAGE, ..) if info.adhoc_alert == Some(false) && !for_our_user => {
                 self.sessions.handle_alert(cx, request, &caller(cx)?)
             }
-            (Method::MESSAGE, _, kind)
-                if *kind == Some(Kind::Sds) || info.adhoc_alert.is_some() =>
+            (Method::MESSAGE, ..)
+                if ShortData::is_report(request)
+                    && request.parts.get(media_type::RESOURCE_LISTS).is_some() =>
             {
+                self.short_data.handle_foreign_report(cx, request, &caller(cx)?)
+            }
+            (Method::MESSAGE, _, kind)
+                if *kind == Some(Kind::Sds) || ShortData::is_report(request) =>
+            {
+                self.short_data.handle_relayed(cx, request, partner)
+            }
+            (Method::MESSAGE, ..) if info.adhoc_alert.is_some() => {
                 self.message_relay.deliver(cx, request, partner)
             }
             (Method::MESSAGE, ..) => Err(unsupported(request)),

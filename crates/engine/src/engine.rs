@@ -1,21 +1,32 @@
 //! Joins the procedures: every input runs until none of them has anything left to say.
 
-use std::time::{Duration, Instant};
+use std::{
+    collections::VecDeque,
+    time::{Duration, Instant},
+};
 
 use ipnet::IpNet;
-use muster_directory::Directory;
+use muster_bodies::McId;
+use muster_directory::{Directory, UnknownUser, UserError, UserProfile};
 use muster_interconnect::{CallRelay, Inquiries, MessageRelay, SubscriptionRelay, Watches};
 use muster_media::Command;
 use muster_sds::ShortData;
 use muster_session::Sessions;
 use muster_sip::{Agent, Event, Tokens, Transmit};
-use muster_system::{Context, GroupIds, System};
+use muster_system::{Batch, Change, Clock, Context, GroupIds, Journal, Position, System};
 
-use crate::{Settings, aliases::Aliases, location::Locations};
+use crate::{
+    Settings,
+    aliases::Aliases,
+    location::Locations,
+    memory::{self, Leftovers},
+    registrar::Registration,
+};
 
 /// One MC system's server.
 ///
-/// After any call that takes `now`, drain [`poll_media`](Self::poll_media) and
+/// After any call that takes `now`, drain [`poll_batch`](Self::poll_batch),
+/// [`poll_media`](Self::poll_media) and
 /// [`poll_transmit`](Self::poll_transmit), and call [`handle_timeout`](Self::handle_timeout) at
 /// [`next_deadline`](Self::next_deadline).
 #[derive(Debug)]
@@ -24,6 +35,7 @@ pub struct Engine {
     sip: Agent,
     directory: Directory,
     group_ids: GroupIds,
+    journal: Journal,
     procedures: Procedures,
 }
 
@@ -33,6 +45,8 @@ pub(crate) struct Procedures {
     pub(crate) trusted: Vec<IpNet>,
     pub(crate) max_expires: Duration,
     pub(crate) shutting_down: bool,
+    /// Those whose answer waits for the store.
+    pub(crate) registrations: VecDeque<Registration>,
     pub(crate) locations: Locations,
     pub(crate) aliases: Aliases,
     pub(crate) sessions: Sessions,
@@ -64,11 +78,12 @@ pub struct Load {
 
 impl Engine {
     /// An engine for the users in `directory`. Everything random comes from `tokens`.
-    pub fn new(settings: Settings, directory: Directory, tokens: Tokens) -> Self {
+    pub fn new(settings: Settings, directory: Directory, tokens: Tokens, clock: Clock) -> Self {
         let procedures = Procedures {
             trusted: settings.trusted,
             max_expires: settings.max_expires,
             shutting_down: false,
+            registrations: VecDeque::new(),
             locations: Locations::new(settings.location),
             aliases: Aliases::default(),
             sessions: Sessions::new(settings.sessions),
@@ -80,7 +95,52 @@ impl Engine {
             subscription_relay: SubscriptionRelay::default(),
         };
         let sip = Agent::new(settings.sip, tokens);
-        Self { system: settings.system, sip, directory, group_ids: GroupIds::default(), procedures }
+        Self {
+            system: settings.system,
+            sip,
+            directory,
+            group_ids: GroupIds::default(),
+            journal: Journal::new(clock),
+            procedures,
+        }
+    }
+
+    /// Takes up where an earlier run left off. `load` hands over what the store holds, in its order.
+    pub fn restore<E>(
+        &mut self,
+        now: Instant,
+        load: impl FnOnce(&mut dyn FnMut(Change)) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.run(now, |procedures, cx| {
+            let mut leftovers = Leftovers::default();
+            load(&mut |change| procedures.restore(cx, &mut leftovers, change))?;
+            // The store is where these changes came from, and no watch is older than they are.
+            while cx.directory.poll_event().is_some() {}
+            procedures.resume(cx, leftovers);
+            Ok(())
+        })
+    }
+
+    /// Takes the store's word: how far it has committed, or why it cannot.
+    pub fn handle_commit(&mut self, now: Instant, result: Result<Position, String>) {
+        self.run(now, |procedures, cx| {
+            cx.journal.handle_commit(now, result);
+            procedures.handle_commit(cx);
+        });
+    }
+
+    /// Adds a user who is not in the configuration, and keeps them in the store.
+    pub fn provision_user(&mut self, now: Instant, profile: UserProfile) -> Result<(), UserError> {
+        self.run(now, |_, cx| memory::provision(cx, profile))
+    }
+
+    /// Logs a user off and forgets them. One who is in the configuration is back after a restart.
+    pub fn remove_user(&mut self, now: Instant, user: &McId) -> Result<(), UnknownUser> {
+        self.run(now, |_, cx| {
+            cx.directory.remove_user(now, user)?;
+            cx.journal.record(Change::User(user.clone(), None));
+            Ok(())
+        })
     }
 
     /// Takes something from the SIP transports: `deliver` hands it to the agent.
@@ -110,6 +170,9 @@ impl Engine {
             procedures.settle(cx);
             procedures.locations.handle_timeout(cx);
             procedures.sessions.handle_timeout(cx);
+            if cx.journal.handle_timeout(now) {
+                procedures.handle_commit(cx);
+            }
             procedures.short_data.handle_timeout(cx);
             procedures.inquiries.handle_timeout(cx);
             procedures.watches.handle_timeout(cx);
@@ -117,13 +180,12 @@ impl Engine {
         });
     }
 
-    /// Releases every group, and refuses new requests from now on.
+    /// Releases every group, and refuses new requests from now on. Messages and watches stay stored.
     pub fn shut_down(&mut self, now: Instant) {
         self.run(now, |procedures, cx| {
             procedures.shutting_down = true;
             procedures.sessions.shut_down(cx);
             procedures.short_data.shut_down(cx);
-            procedures.watches.shut_down(cx);
             procedures.call_relay.shut_down(cx);
             procedures.subscription_relay.shut_down(cx);
             procedures.aliases.shut_down(cx);
@@ -133,6 +195,21 @@ impl Engine {
     /// The next SIP message to send.
     pub fn poll_transmit(&mut self) -> Option<Transmit> {
         self.sip.poll_transmit()
+    }
+
+    /// The changes for the store. Each commit, or failure, goes to [`Engine::handle_commit`].
+    pub fn poll_batch(&mut self) -> Option<Batch> {
+        self.journal.poll_batch()
+    }
+
+    /// Why the store fails, if it does.
+    pub fn store_failure(&self) -> Option<&str> {
+        self.journal.failure()
+    }
+
+    /// How many delivered messages and data sessions are remembered, for repeats and reports.
+    pub fn remembered(&self) -> usize {
+        self.procedures.short_data.remembered()
     }
 
     /// The next order for the media plane.
@@ -146,6 +223,7 @@ impl Engine {
         let deadlines = [
             self.sip.next_deadline(),
             self.directory.next_deadline(),
+            self.journal.next_deadline(),
             procedures.locations.next_deadline(),
             procedures.sessions.next_deadline(),
             procedures.short_data.next_deadline(),
@@ -159,6 +237,8 @@ impl Engine {
     /// Whether every call is over and every request that was sent has been answered.
     pub fn is_quiet(&self) -> bool {
         self.sip.is_quiet()
+            && self.procedures.registrations.is_empty()
+            && !self.procedures.short_data.awaits_store()
     }
 
     /// The users.
@@ -174,7 +254,8 @@ impl Engine {
             + self.directory.watch_count();
         let of_requests = procedures.short_data.count()
             + procedures.locations.count()
-            + procedures.aliases.count();
+            + procedures.aliases.count()
+            + procedures.registrations.len();
         Load {
             groups: self.group_ids.count().max(procedures.sessions.count()),
             watches: procedures.watches.count(),
@@ -192,8 +273,8 @@ impl Engine {
         now: Instant,
         input: impl FnOnce(&mut Procedures, &mut Context<'_>) -> T,
     ) -> T {
-        let Self { system, sip, directory, group_ids, procedures } = self;
-        let mut cx = Context { now, system, sip, directory, group_ids };
+        let Self { system, sip, directory, group_ids, journal, procedures } = self;
+        let mut cx = Context { now, system, sip, directory, group_ids, journal };
         let result = input(procedures, &mut cx);
         procedures.settle(&mut cx);
         result
@@ -215,6 +296,12 @@ impl Procedures {
                 }
             } else if let Some(event) = cx.directory.poll_event() {
                 self.handle_directory_event(cx, event);
+            } else if let Some(event) = self.sessions.poll_history() {
+                self.short_data.handle_group_event(cx, &event);
+                memory::record_event(cx, event);
+            } else if let Some((tag, dialog)) = cx.sip.poll_dialog() {
+                cx.journal.record(Change::Dialog(tag, dialog.map(Box::new)));
+                cx.journal.expedite();
             } else if self.sessions.flush(cx) {
                 continue;
             } else if let Some(event) = cx.sip.poll_event(cx.now) {
@@ -225,6 +312,14 @@ impl Procedures {
         }
     }
 
+    /// Answers those who waited for the store, now that it has committed or failed.
+    fn handle_commit(&mut self, cx: &mut Context<'_>) {
+        while let Some(registration) = self.registrations.pop_front_if(|it| it.may_complete(cx)) {
+            registration.complete(self, cx);
+        }
+        self.short_data.handle_commit(cx);
+    }
+
     fn handle_sip_event(&mut self, cx: &mut Context<'_>, event: Event) {
         match event {
             Event::Request(incoming) => {
@@ -233,7 +328,7 @@ impl Procedures {
                     .unwrap_or_else(|refusal| cx.sip.respond(cx.now, key, refusal));
             }
             Event::Outcome(key, outcome) => {
-                let _claimed = self.short_data.handle_outcome(key, &outcome)
+                let _claimed = self.short_data.handle_outcome(cx, key, &outcome)
                     || self.message_relay.handle_outcome(cx, key, &outcome)
                     || self.inquiries.handle_outcome(cx, key, &outcome)
                     || self.watches.handle_outcome(cx, key, &outcome)
@@ -263,8 +358,14 @@ impl Procedures {
                     self.sessions.handle_match(cx, watch, user, matches, cause);
                 }
             }
-            Aliases { user, service } => self.aliases.handle_change(cx, &user, service),
-            Unbound { user } => self.aliases.handle_log_off(cx, &user),
+            Aliases { user, service } => {
+                memory::save_aliases(cx, &user, service);
+                self.aliases.handle_change(cx, &user, service);
+            }
+            Unbound { user } => {
+                memory::save_presence(cx, &user);
+                self.aliases.handle_log_off(cx, &user);
+            }
         }
     }
 }

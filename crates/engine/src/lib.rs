@@ -7,6 +7,7 @@ mod aliases;
 mod dispatch;
 mod engine;
 mod location;
+mod memory;
 mod registrar;
 mod sender;
 mod settings;

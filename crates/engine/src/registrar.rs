@@ -9,11 +9,12 @@ use std::{
 use muster_bodies::{McId, Service, Warning};
 use muster_directory::{BindError, Binding, User};
 use muster_sip::{
-    Address, Incoming, Message, Reply, Request, Scheme, StatusCode, Target, Uri, delta_seconds,
+    Address, Incoming, Message, Reply, Request, Scheme, ServerKey, StatusCode, Target, Uri,
+    delta_seconds,
 };
-use muster_system::{Context, McRequest, parts_of, refuse};
+use muster_system::{Context, McRequest, Position, parts_of, refuse};
 
-use crate::{engine::Procedures, sender};
+use crate::{engine::Procedures, memory, sender};
 
 const DEFAULT_EXPIRES: u32 = 3600;
 
@@ -22,6 +23,33 @@ const DEFAULT_EXPIRES: u32 = 3600;
 struct Authorisation {
     services: Vec<Service>,
     client_id: Option<Box<str>>,
+}
+
+/// A REGISTER that has taken effect, and its answer.
+#[derive(Debug)]
+pub(crate) struct Registration {
+    position: Position,
+    request: ServerKey,
+    reply: Reply,
+    user: McId,
+    /// The clients that were not known before, and the services that they are authorised for.
+    new: Vec<Target>,
+    services: Vec<Service>,
+}
+
+impl Registration {
+    /// A failing store holds up no registration, since calls go on without it.
+    pub(crate) fn may_complete(&self, cx: &Context<'_>) -> bool {
+        cx.journal.is_committed(self.position) || cx.journal.failure().is_some()
+    }
+
+    pub(crate) fn complete(self, procedures: &mut Procedures, cx: &mut Context<'_>) {
+        cx.sip.respond(cx.now, self.request, self.reply);
+        self.new.iter().for_each(|target| {
+            procedures.locations.configure(cx, &self.user, target, &self.services)
+        });
+        procedures.short_data.handle_registration(cx, &self.user, !self.new.is_empty());
+    }
 }
 
 pub(crate) fn handle_register(
@@ -94,10 +122,21 @@ pub(crate) fn handle_register(
     let granted = request.expires().filter(|_| third_party);
     let granted = granted.map(|asked| procedures.max_expires.as_secs().min(asked.into()));
     let reply = accepted(cx.now, request, user).with(|it| it.optional_header("Expires", granted));
-    cx.sip.respond(cx.now, incoming.key, reply);
-    new.iter().for_each(|target| {
-        procedures.locations.configure(cx, &id, target, &authorisation.services)
-    });
+    memory::save_bindings(cx, &id);
+    // A new client is told that it is registered only once a crash cannot undo that.
+    let position = if new.is_empty() { Position::default() } else { cx.journal.hurry(cx.now) };
+    let registration = Registration {
+        position,
+        request: incoming.key,
+        reply,
+        user: id,
+        new,
+        services: authorisation.services,
+    };
+    match registration.may_complete(cx) {
+        true => registration.complete(procedures, cx),
+        false => procedures.registrations.push_back(registration),
+    }
     Ok(())
 }
 

@@ -67,6 +67,7 @@ impl Settings {
         Self {
             sip: muster_sip::Settings {
                 extensions: &EXTENSIONS,
+                report_dialogs: true,
                 ..muster_sip::Settings::new(&system.domain, listeners, &METHODS)
             },
             system,

@@ -13,7 +13,7 @@ use slotmap::SparseSecondaryMap;
 
 use crate::{
     Forwarding, RemoteSession,
-    forwarding::{END_TO_END, own_contact, recipient, relayed},
+    forwarding::{END_TO_END, own_contact, relayed},
 };
 
 /// Timer C of a proxy (RFC 3261 §16.6): the caller may vanish without a CANCEL.
@@ -56,11 +56,16 @@ impl CallRelay {
             request.refuse(Warning::IsfocusNotAssigned, "the Contact lacks isfocus")
         })?;
         cx.check_support(request)?;
-        let user = recipient(cx.now, cx.system, cx.directory, request, partner)?;
+        let id = cx.addressee(request, partner, false)?;
+        let route = Route::to(cx.system, cx.directory, request.service, &id)
+            .map_err(|why| why.refusal(request.service, &id))?;
         let hops = request.hops_left()?;
         require_offer(request)?;
 
-        let mode = answer_mode(request.service, user, Some(invite));
+        let mode = cx
+            .directory
+            .user(&id)
+            .and_then(|user| answer_mode(request.service, user, Some(invite)));
         let inbound = cx.sip.take_call(cx.now, &request.incoming, own_contact(icsi));
         if mode == Some("Auto") {
             cx.sip.answer(
@@ -69,7 +74,7 @@ impl CallRelay {
                 Reply::new(StatusCode::SessionProgress).header(ANSWER_STATE, "Unconfirmed"),
             );
         }
-        let requests = Route::Local(user).requests(cx.system, icsi, hops, |content| {
+        let requests = route.requests(cx.system, icsi, hops, |content| {
             content
                 .copy_headers(invite, &END_TO_END)
                 .optional_header("Answer-Mode", mode)
@@ -77,7 +82,7 @@ impl CallRelay {
         });
         let outbound = cx.sip.invite(cx.now, session.contact(cx.system, icsi), requests);
         let group = request.info.calling_group_id.as_ref().map(tracing::field::display);
-        tracing::debug!(group, call_id = invite.call_id(), user = %user.id(), "relaying an invitation");
+        tracing::debug!(group, call_id = invite.call_id(), user = %id, "relaying an invitation");
         self.pair(cx.now, request, [(inbound, Some(partner)), (outbound, None)]);
         Ok(())
     }

@@ -1,9 +1,8 @@
 //! What our participating function checks and changes in a request that it passes on.
 
 use muster_bodies::{GroupId, Icsi, Info, McId, Warning};
-use muster_directory::{Directory, Query, User};
 use muster_sip::{Contact, Content, Outcome, Outgoing, Reply, StatusCode, Target};
-use muster_system::{Context, McRequest, PartnerId, Role, Route, System, Unroutable};
+use muster_system::{Context, McRequest, PartnerId, Role, System};
 
 use crate::RemoteSession;
 
@@ -33,6 +32,17 @@ impl Forwarding {
         let Some(id) = session.as_ref().map(|session| session.partner).or_else(by_group) else {
             return Ok(None);
         };
+        Self::towards(cx, request, user, id, session).map(Some)
+    }
+
+    /// Prepares `request` for the controlling function of the partner `id`, or for a session there.
+    pub fn towards(
+        cx: &Context<'_>,
+        request: &McRequest,
+        user: &McId,
+        id: PartnerId,
+        session: Option<RemoteSession>,
+    ) -> Result<Self, Reply> {
         let (service, icsi, partner) = (request.service, request.icsi(), cx.system.partner(id));
         if !partner.shares(service) {
             let cause = format_args!("{service} is not shared with {}", partner.domain);
@@ -58,7 +68,7 @@ impl Forwarding {
             .copy_headers(&request.incoming.request, &END_TO_END)
             .copy_headers(&request.incoming.request, &["Accept"])
             .parts(&parts);
-        Ok(Some(Self { partner: id, icsi, target, max_forwards: request.hops_left()?, content }))
+        Ok(Self { partner: id, icsi, target, max_forwards: request.hops_left()?, content })
     }
 
     pub(crate) fn outgoing<'a>(&'a self, system: &'a System) -> Outgoing<'a> {
@@ -75,36 +85,6 @@ impl Forwarding {
 /// Our participating function's Contact towards a partner.
 pub(crate) fn own_contact(icsi: Icsi) -> Contact {
     Contact { user: "pf".into(), params: icsi.contact_params().into() }
-}
-
-/// The terminating participating function's checks on the user that a partner's request is for.
-pub(crate) fn recipient<'a>(
-    now: std::time::Instant,
-    system: &'a System,
-    directory: &'a Directory,
-    request: &McRequest,
-    partner: PartnerId,
-) -> Result<&'a User, Reply> {
-    let service = request.service;
-    let id = request.info.request_uri.as_ref();
-    let id = id.ok_or_else(|| {
-        request.refuse(Warning::CannotDetermineCalledParty, "no recipient is named")
-    })?;
-    // A user hidden from the partner, or of a third system, looks like one who does not exist.
-    let exposed = system
-        .partner(partner)
-        .policy
-        .expose
-        .as_ref()
-        .is_none_or(|filter| directory.matches(now, id, &Query::new(service, filter.clone())));
-    match Route::to(system, directory, service, id) {
-        Ok(Route::Local(user)) if exposed => Ok(user),
-        Err(why @ (Unroutable::NotBound | Unroutable::MayNotParticipate)) if exposed => {
-            Err(why.refusal(service, id))
-        }
-        _ => Err(Reply::new(StatusCode::NotFound)
-            .warning(format_args!("{id} is no user of this system"))),
-    }
 }
 
 /// The response that tells one side how the other side's request ended.

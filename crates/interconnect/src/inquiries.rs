@@ -7,7 +7,7 @@ use std::{
 
 use muster_bodies::{GroupId, Icsi, Kind, ResourceList, Warning};
 use muster_sip::{ClientKey, Outcome, Reply, StatusCode, TimerQueue};
-use muster_system::{Context, Finding, Inquiry, McRequest, News, PartnerId};
+use muster_system::{Change, Context, Finding, Inquiry, McRequest, News, PartnerId};
 
 use crate::{
     Settings,
@@ -16,6 +16,8 @@ use crate::{
 
 /// How soon a partner that failed is asked again; the wait doubles up to the usual interval.
 const FIRST_RETRY: Duration = Duration::from_secs(10);
+/// How soon a partner that accepted the question but has sent no list is asked again.
+const LIST_WAIT: Duration = Duration::from_secs(20);
 
 /// The partners that our groups have asked.
 #[derive(Debug)]
@@ -36,6 +38,7 @@ struct Asked {
     /// One request at a time, so that the partner ends up with the newest criteria.
     request: Option<ClientKey>,
     changed_meanwhile: bool,
+    has_list: bool,
     failures: u32,
     deadline: Option<Instant>,
 }
@@ -56,10 +59,13 @@ impl Inquiries {
     pub fn handle_inquiry(&mut self, cx: &mut Context<'_>, inquiry: Inquiry) {
         match inquiry {
             Inquiry::Ask { group, partner, icsi, criteria } => {
+                let domain = cx.system.partner(partner).domain.clone();
+                cx.journal.record(Change::Question(group.clone(), domain, Some(icsi)));
                 let partners = self.groups.entry(group.clone()).or_default();
                 let asked =
                     partners.entry(partner).or_insert_with(|| Asked::new(icsi, criteria.clone()));
                 if asked.criteria != criteria {
+                    asked.has_list = false;
                     asked.superseded = Some(std::mem::replace(&mut asked.criteria, criteria));
                 }
                 self.ask(cx, group, partner);
@@ -91,7 +97,7 @@ impl Inquiries {
                 .refuse(Warning::CannotDetermineParticipants, "the notification has no list"));
         }
         let known = request.group().and_then(|group| {
-            let asked = self.groups.get(&group)?.get(&partner)?;
+            let asked = self.groups.get_mut(&group)?.get_mut(&partner)?;
             (asked.icsi.service() == request.service).then_some((group, asked))
         });
         let (group, asked) = known.ok_or_else(|| {
@@ -105,6 +111,12 @@ impl Inquiries {
             return Ok(());
         }
 
+        if request.info.kind == Some(Kind::Userlist)
+            && !std::mem::replace(&mut asked.has_list, true)
+        {
+            let deadline = asked.deadline.map(|_| cx.now + self.ask_again);
+            self.timers.set((group.clone(), partner), &mut asked.deadline, deadline);
+        }
         let mut entries = list.map(|list| list.entries).unwrap_or_default();
         let listed = entries.len();
         entries.retain(|entry| cx.partner_of(&entry.id) == Some(partner));
@@ -139,7 +151,8 @@ impl Inquiries {
         // Asking again renews the partner's watch, and heals a lost notification or a restart.
         asked.failures = if outcome.is_success() { 0 } else { asked.failures + 1 };
         let wait = match asked.failures {
-            0 => self.ask_again,
+            0 if asked.has_list => self.ask_again,
+            0 => LIST_WAIT.min(self.ask_again),
             failures => (FIRST_RETRY * (1 << (failures - 1).min(16))).min(self.ask_again),
         };
         self.timers.set((group.clone(), partner), &mut asked.deadline, Some(cx.now + wait));
@@ -151,12 +164,25 @@ impl Inquiries {
                 // §17.4.6.1: struck off. It is told to stop only if an earlier question may stand.
                 match asked.superseded {
                     Some(_) => self.stop(cx, &group, partner),
-                    None => drop(self.forget(&group, partner)),
+                    None => drop(self.forget(cx, &group, partner)),
                 }
             }
-            self.findings.push_back(Finding { group, partner, news: News::Unavailable });
+            self.findings.push_back(Finding {
+                group,
+                partner,
+                news: News::Unavailable { for_good: !is_passing(outcome) },
+            });
         }
         true
+    }
+
+    /// Tells a partner that a group which it was asked about died with an earlier run.
+    pub fn release_orphan(&self, cx: &mut Context<'_>, group: GroupId, domain: String, icsi: Icsi) {
+        if let Some(partner) = cx.system.partner_named(&domain) {
+            Note { kind: Kind::ReleaseNotification, group: &group, criteria: None, list: None }
+                .send(cx, partner, icsi);
+        }
+        cx.journal.record(Change::Question(group, domain, None));
     }
 
     /// Repeats the questions that are due.
@@ -204,15 +230,22 @@ impl Inquiries {
 
     /// §17.4.6.2: nobody waits for the answer.
     fn stop(&mut self, cx: &mut Context<'_>, group: &GroupId, partner: PartnerId) {
-        if let Some(asked) = self.forget(group, partner) {
+        if let Some(asked) = self.forget(cx, group, partner) {
             Note { kind: Kind::ReleaseNotification, group, criteria: None, list: None }
                 .send(cx, partner, asked.icsi);
         }
     }
 
-    fn forget(&mut self, group: &GroupId, partner: PartnerId) -> Option<Asked> {
+    fn forget(
+        &mut self,
+        cx: &mut Context<'_>,
+        group: &GroupId,
+        partner: PartnerId,
+    ) -> Option<Asked> {
         let partners = self.groups.get_mut(group)?;
         let mut asked = partners.remove(&partner)?;
+        let domain = cx.system.partner(partner).domain.clone();
+        cx.journal.record(Change::Question(group.clone(), domain, None));
         if partners.is_empty() {
             self.groups.remove(group);
         }
@@ -230,6 +263,7 @@ impl Asked {
             superseded: None,
             request: None,
             changed_meanwhile: false,
+            has_list: false,
             failures: 0,
             deadline: None,
         }

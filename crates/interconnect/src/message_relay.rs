@@ -7,7 +7,7 @@ use muster_system::{Context, McRequest, PartnerId, Route};
 
 use crate::{
     Forwarding,
-    forwarding::{END_TO_END, recipient, relayed},
+    forwarding::{END_TO_END, relayed},
 };
 
 /// The MESSAGEs that wait for the other side's answer.
@@ -27,14 +27,13 @@ impl MessageRelay {
         partner: PartnerId,
     ) -> Result<(), Reply> {
         cx.check_support(request)?;
-        let user = recipient(cx.now, cx.system, cx.directory, request, partner)?;
+        let id = cx.addressee(request, partner, false)?;
+        let route = Route::to(cx.system, cx.directory, request.service, &id)
+            .map_err(|why| why.refusal(request.service, &id))?;
         let original = &request.incoming.request;
-        let requests = Route::Local(user).requests(
-            cx.system,
-            request.icsi(),
-            request.hops_left()?,
-            |content| content.copy_headers(original, &END_TO_END).copy_body(original),
-        );
+        let requests = route.requests(cx.system, request.icsi(), request.hops_left()?, |content| {
+            content.copy_headers(original, &END_TO_END).copy_body(original)
+        });
         let send = |outgoing: &Outgoing<'_>| cx.sip.request(cx.now, Method::MESSAGE, outgoing);
         self.wait(request.incoming.key, requests.iter().map(send));
         Ok(())

@@ -8,7 +8,7 @@ use std::{
 use muster_bodies::{Entry, GroupId, Icsi, Kind, McId, ResourceList, Service, Warning};
 use muster_directory::{Criteria, Query, WatchId};
 use muster_sip::{ClientKey, Outcome, Reply, StatusCode, TimerQueue};
-use muster_system::{Context, McRequest, PartnerId};
+use muster_system::{Change, Context, McRequest, PartnerId, SavedWatch};
 
 use crate::{
     Settings,
@@ -176,17 +176,53 @@ impl Watches {
             if let Some(request) = watch.send_next(cx) {
                 self.by_request.insert(request, key);
             }
+            watch.save(cx);
             let deadline = watch.retry.map_or(watch.expiry, |retry| retry.min(watch.expiry));
             self.timers.set(key, &mut watch.deadline, Some(deadline));
         }
         any
     }
 
-    /// Ends every watch.
-    pub fn shut_down(&mut self, cx: &mut Context<'_>) {
-        for key in self.watches.keys().collect::<Vec<_>>() {
-            self.end(cx, key, "the server is shutting down");
+    /// Takes up a stored watch, once the directory has been restored, and reports what has changed.
+    pub fn restore(
+        &mut self,
+        cx: &mut Context<'_>,
+        group: GroupId,
+        domain: String,
+        saved: SavedWatch,
+    ) {
+        let (service, expiry) = (saved.icsi.service(), cx.journal.clock.instant(saved.expiry));
+        let partner = cx.system.partner_named(&domain).filter(|_| expiry > cx.now);
+        let resumed =
+            partner.zip(saved.criteria.parse::<Criteria>().ok()).and_then(|(partner, criteria)| {
+                let policy = &cx.system.partner(partner).policy;
+                let query = Query {
+                    filter: policy.expose.clone(),
+                    ..Query::new(service, criteria.clone())
+                };
+                let allowed = policy.answer && policy.services.contains(&service);
+                Some((partner, criteria, allowed.then(|| cx.directory.watch(cx.now, query))?.ok()?))
+            });
+        let Some((partner, criteria, (query, matches))) = resumed else {
+            return cx.journal.record(Change::Watch(group, domain, service, None));
+        };
+        let mut watch = Watch::new(
+            partner,
+            saved.icsi,
+            group.clone(),
+            (criteria, query, matches.into_iter().collect()),
+            expiry,
+        );
+        if let Some(untold) = saved.untold {
+            let before: BTreeSet<McId> = saved.matches.into_iter().collect();
+            watch.changed =
+                before.symmetric_difference(&watch.matches).cloned().chain(untold).collect();
+            watch.list_due = false;
         }
+        let key = self.watches.insert(watch);
+        self.by_group.entry((partner, service)).or_default().insert(group, key);
+        self.by_query.insert(query, key);
+        self.touched.insert(key);
     }
 
     /// When a timer is next due.
@@ -258,21 +294,13 @@ impl Watches {
                 (watch.criteria, watch.query, watch.matches) = (criteria, query, matches);
                 key
             }
-            None => *groups.entry(group.clone()).or_insert(self.watches.insert(Watch {
+            None => *groups.entry(group.clone()).or_insert(self.watches.insert(Watch::new(
                 partner,
-                icsi: request.icsi(),
+                request.icsi(),
                 group,
-                criteria,
-                query,
-                matches,
-                list_due: true,
-                changed: BTreeSet::new(),
-                sent: None,
-                retry: None,
-                backoff: FIRST_RETRY,
-                expiry: cx.now,
-                deadline: None,
-            })),
+                (criteria, query, matches),
+                cx.now,
+            ))),
         };
         self.by_query.insert(query, key);
         Ok(key)
@@ -281,6 +309,8 @@ impl Watches {
     fn end(&mut self, cx: &mut Context<'_>, key: Key, cause: &str) {
         let Some(mut watch) = self.watches.remove(key) else { return };
         tracing::info!(group = %watch.group, cause, "stopped watching");
+        let domain = cx.system.partner(watch.partner).domain.clone();
+        cx.journal.record(Change::Watch(watch.group.clone(), domain, watch.icsi.service(), None));
         cx.directory.unwatch(watch.query);
         self.by_query.remove(&watch.query);
         if let Some(groups) = self.by_group.get_mut(&(watch.partner, watch.icsi.service())) {
@@ -293,6 +323,52 @@ impl Watches {
 }
 
 impl Watch {
+    fn new(
+        partner: PartnerId,
+        icsi: Icsi,
+        group: GroupId,
+        (criteria, query, matches): (Criteria, WatchId, BTreeSet<McId>),
+        expiry: Instant,
+    ) -> Self {
+        Self {
+            partner,
+            icsi,
+            group,
+            criteria,
+            query,
+            matches,
+            list_due: true,
+            changed: BTreeSet::new(),
+            sent: None,
+            retry: None,
+            backoff: FIRST_RETRY,
+            expiry,
+            deadline: None,
+        }
+    }
+
+    /// What is on its way counts as untold, since it may not arrive.
+    fn save(&self, cx: &mut Context<'_>) {
+        let in_flight = self.sent.as_ref().map_or(Some(&[][..]), |(_, users)| users.as_deref());
+        let untold = in_flight
+            .filter(|_| !self.list_due)
+            .map(|users| users.iter().chain(&self.changed).cloned().collect());
+        let saved = SavedWatch {
+            icsi: self.icsi,
+            criteria: self.criteria.as_str().into(),
+            expiry: cx.journal.date(self.expiry),
+            matches: self.matches.iter().cloned().collect(),
+            untold,
+        };
+        let domain = cx.system.partner(self.partner).domain.clone();
+        cx.journal.record(Change::Watch(
+            self.group.clone(),
+            domain,
+            self.icsi.service(),
+            Some(Box::new(saved)),
+        ));
+    }
+
     /// Sends the list if it is due, else all removals, else all additions: removals make room.
     fn send_next(&mut self, cx: &mut Context<'_>) -> Option<ClientKey> {
         if self.sent.is_some() || self.retry.is_some() {

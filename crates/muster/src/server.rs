@@ -1,19 +1,22 @@
-//! The run loop: one task that owns the engine and its SIP sockets. Media runs in its own thread.
+//! The run loop: one task that owns the engine and its SIP sockets. Media and the store each run in a
+//! thread of their own.
 
 use std::{
     io,
     net::SocketAddr,
     pin::pin,
-    time::{Duration, Instant},
+    time::{Duration, Instant, SystemTime},
 };
 
 use muster_engine::{Engine, Load};
 use muster_media::Command;
 use muster_net::{media, sip::Sockets};
 use muster_sip::Tokens;
+use muster_store::{StoreError, Writer};
+use muster_system::{Batch, Clock, Position};
 use tokio::{
     net::TcpListener,
-    sync::{mpsc, oneshot},
+    sync::{mpsc, oneshot, watch},
     time::sleep_until,
 };
 
@@ -33,6 +36,10 @@ pub struct Server {
     media: media::Media,
     /// An order that the media thread had no room for; the later ones wait in the engine.
     delayed: Option<Command>,
+    store: Writer,
+    /// The same for the store's thread.
+    delayed_batch: Option<Batch>,
+    commits: watch::Receiver<Result<Position, String>>,
     admin: Option<TcpListener>,
     jobs: mpsc::Receiver<Job>,
     handle: Handle,
@@ -61,6 +68,10 @@ pub enum ServerError {
     Random(getrandom::Error),
     #[error("the media thread has stopped")]
     MediaStopped,
+    #[error("cannot use the store {0}: {1}")]
+    Store(String, StoreError),
+    #[error("the store's thread has stopped or cannot start")]
+    StoreStopped,
 }
 
 impl Server {
@@ -82,12 +93,35 @@ impl Server {
         let media = media::start(&config.media, config.engine.sessions.media.clone())?;
         let mut seed = [0; 32];
         getrandom::fill(&mut seed).map_err(ServerError::Random)?;
-        tracing::info!(admin = %admin_address, "serving {config}");
+        let unusable = |error| ServerError::Store(config.store.to_string(), error);
+        let mut store = config.store.open(&config.engine.system.domain).map_err(unusable)?;
+        tracing::info!(store = %config.store, admin = %admin_address, "serving {config}");
 
         let (sender, jobs) = mpsc::channel(64);
         let handle = Handle { jobs: sender, media_groups: media.groups.clone() };
-        let engine = Engine::new(config.engine, config.directory, Tokens::from_seed(seed));
-        Ok(Self { engine, sockets, media, delayed: None, admin: Some(admin), jobs, handle })
+        let (now, date) = (Instant::now(), SystemTime::now().into());
+        let mut engine = Engine::new(
+            config.engine,
+            config.directory,
+            Tokens::from_seed(seed),
+            Clock::new(now, date),
+        );
+        engine.restore(now, |each| store.load(date, each)).map_err(unusable)?;
+        let (report, commits) = watch::channel(Ok(Position::default()));
+        let store = Writer::start(store, move |result| drop(report.send(result)))
+            .map_err(|_| ServerError::StoreStopped)?;
+        Ok(Self {
+            engine,
+            sockets,
+            media,
+            delayed: None,
+            store,
+            delayed_batch: None,
+            commits,
+            admin: Some(admin),
+            jobs,
+            handle,
+        })
     }
 
     /// A way into this server once it runs.
@@ -106,6 +140,7 @@ impl Server {
         self.engine.shut_down(Instant::now());
         let farewell = self.serve(tokio::time::sleep(FAREWELL), Engine::is_quiet).await;
         self.sockets.close().await;
+        self.store.close(self.delayed_batch.into_iter().chain(self.engine.poll_batch()));
         admin.inspect(|task| task.abort());
         served.and(farewell)
     }
@@ -129,26 +164,37 @@ impl Server {
                 timer.as_mut().reset(deadline);
             }
             tokio::select! {
-                input = self.sockets.recv() => {
-                    let now = Instant::now();
-                    let rest = std::iter::from_fn(|| self.sockets.try_recv());
-                    for input in [input].into_iter().chain(rest).take(BATCH) {
-                        self.engine.handle_sip(now, |agent| input.deliver(now, agent));
-                    }
-                }
-                event = self.media.events.recv() => {
-                    self.engine.handle_media(Instant::now(), event.ok_or(ServerError::MediaStopped)?);
-                }
-                _ = self.media.commands.reserve(), if self.delayed.is_some() => {}
-                Some(job) = self.jobs.recv() => job(Instant::now(), &mut self.engine),
-                () = &mut timer => self.engine.handle_timeout(Instant::now()),
-                () = &mut stop => return Ok(()),
+                           input = self.sockets.recv() => {
+                               let now = Instant::now();
+                               let rest = std::iter::from_fn(|| self.sockets.try_recv());
+                               for input in [input].into_iter().chain(rest).take(BATCH) {
+                                   self.engine.handle_sip(now, |agent| input.deliver(now, agent));
+                               }
+                           }
+                           event = self.media.events.recv() => {
+                               self.engine.handle_media(Instant::now(), event.ok_or(ServerError::MediaStopped)?);
+                           }
+                           _ = self.media.commands.reserve(), if self.delayed.is_some() => {}
+                           changed = self.commits.changed() => {
+            changed.map_err(|_| ServerError::StoreStopped)?;
+            let result = self.commits.borrow_and_update().clone();
+            self.engine.handle_commit(Instant::now(), result);
             }
+                           Some(job) = self.jobs.recv() => job(Instant::now(), &mut self.engine),
+                           () = &mut timer => self.engine.handle_timeout(Instant::now()),
+                           () = &mut stop => return Ok(()),
+                       }
         }
     }
 
     /// Media first, so that a leg is known there before its client is told to send.
     fn send_outputs(&mut self) {
+        while let Some(batch) = self.delayed_batch.take().or_else(|| self.engine.poll_batch()) {
+            if let Err(batch) = self.store.submit(batch) {
+                self.delayed_batch = Some(batch);
+                break;
+            }
+        }
         while let Some(command) = self.delayed.take().or_else(|| self.engine.poll_media()) {
             if let Err(mpsc::error::TrySendError::Full(command)) =
                 self.media.commands.try_send(command)

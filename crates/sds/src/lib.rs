@@ -1,24 +1,24 @@
-//! Standalone short data to an ad hoc group on the signalling plane (TS 23.282 §7.17.6,
-//! TS 24.282 §9.2.2).
+//! Standalone short data to an ad hoc group on the signalling plane, and its dispositions
+//! (TS 23.282 §7.17.6, TS 24.282 §9.2.2 and §12.2).
+//!
+//! Whatever this system must deliver is one kind of thing, a message with recipients: its users'
+//! messages, a partner's message for one of its users, and the reports that go back to a sender.
+//! Each is acknowledged only once it is committed or delivered, and is tried until it expires.
 //!
 //! This crate is part of the inside of the `muster` binary and has no stable interface.
 
+mod books;
 mod content;
-mod distribution;
+mod letter;
+mod message;
+mod reports;
+mod requests;
+mod restore;
+mod rule;
+mod settings;
+mod short_data;
 
-pub use distribution::ShortData;
-
-/// The limits on standalone short data.
-#[derive(Clone, Debug)]
-pub struct Settings {
-    /// The largest payload that may travel in a MESSAGE, in bytes.
-    pub max_payload: usize,
-    /// The most messages that may wait for partners' lists at once; more get 500.
-    pub max_messages: usize,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self { max_payload: 32 * 1024, max_messages: 100_000 }
-    }
-}
+pub use reports::Onward;
+pub use rule::{MessageKind, Rule, UnknownKind};
+pub use settings::Settings;
+pub use short_data::ShortData;

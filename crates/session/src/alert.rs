@@ -4,7 +4,7 @@
 use std::{collections::BTreeSet, sync::Arc, time::Instant};
 
 use muster_bodies::{GroupId, McId};
-use muster_system::{Announcement, Selection};
+use muster_system::{Announcement, GroupEvent, Happening, Selection};
 
 use crate::{
     hub::{Step, Timer},
@@ -46,6 +46,8 @@ impl Alert {
             deadline: None,
         };
         step.hub.count_start(&alert.sender);
+        let criteria = alert.raised.info().criteria.as_deref().unwrap_or_default();
+        alert.note(step, Happening::AlertRaised, Some(&alert.sender), criteria);
         let deadline = step.cx.now + step.hub.settings.alert_lifetime;
         step.set_timer(Timer::AlertLifetime, &mut alert.deadline, Some(deadline));
         alert.send_receipt(step, &alert.raised, &alert.sender);
@@ -66,6 +68,12 @@ impl Alert {
             if *matches {
                 self.waiting.insert(place);
             } else if self.alerted.remove(user) {
+                self.note(
+                    step,
+                    Happening::NoLongerAlerted,
+                    Some(user),
+                    "no longer meets the criteria",
+                );
                 self.send(step, &self.cancelled, user);
             } else {
                 self.waiting.remove(&place);
@@ -76,6 +84,7 @@ impl Alert {
             && let Some((_, user)) = self.waiting.pop_first()
         {
             self.send(step, &self.raised, &user);
+            self.note(step, Happening::Alerted, Some(&user), "meets the criteria");
             self.alerted.insert(user);
         }
         if let waiting = self.waiting.len()
@@ -90,6 +99,12 @@ impl Alert {
         tracing::info!(group = %self.group, by = by.map(tracing::field::display), "alert cancelled");
         step.set_timer(Timer::AlertLifetime, &mut self.deadline, None);
         step.hub.count_end(&self.sender);
+        self.note(
+            step,
+            Happening::AlertCancelled,
+            by,
+            if by.is_some() { "" } else { "by the server" },
+        );
         if let Some(by) = by.filter(|&by| *by != self.sender) {
             Arc::make_mut(&mut self.cancelled).amend(|info| {
                 (info.calling_user_id, info.functional_alias) = (Some(by.clone()), None)
@@ -101,6 +116,17 @@ impl Alert {
         if let Some(by) = by {
             self.send_receipt(step, &self.cancelled, by);
         }
+    }
+
+    fn note(&self, step: &mut Step<'_, '_>, what: Happening, user: Option<&McId>, cause: &str) {
+        let (group, service) = (self.group.clone(), self.raised.icsi().service());
+        step.hub.history.push_back(GroupEvent {
+            group,
+            service,
+            what,
+            user: user.cloned(),
+            cause: cause.into(),
+        });
     }
 
     fn send_receipt(&self, step: &mut Step<'_, '_>, about: &Announcement, user: &McId) {

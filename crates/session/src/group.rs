@@ -52,7 +52,7 @@ impl Group {
     }
 
     pub(crate) fn handle_news(&mut self, step: &mut Step<'_, '_>, partner: PartnerId, news: News) {
-        if matches!(news, News::List(_) | News::Unavailable) {
+        if matches!(news, News::List(_) | News::Unavailable { .. }) {
             self.matching.heard_from(step, partner);
         }
         let ids = |list: ResourceList| list.entries.into_iter().map(|entry| entry.id);
@@ -60,7 +60,7 @@ impl Group {
             (News::List(list), true) => self.matching.replace(Some(partner), ids(list)),
             (News::Added(list), true) => self.matching.update(Some(partner), ids(list), true),
             (News::Removed(list), true) => self.matching.update(Some(partner), ids(list), false),
-            (News::Unavailable, true) => {
+            (News::Unavailable { .. }, true) => {
                 let changes = self.matching.drop_outdated(partner);
                 return self.apply(step, &changes, &"the criteria changed");
             }
@@ -126,6 +126,9 @@ impl Group {
         if !lives {
             self.matching.end(step);
             step.hub.by_id.remove(&self.matching.group);
+            step.cx
+                .journal
+                .record(muster_system::Change::LiveGroup(self.matching.group.clone(), None));
             step.cx.group_ids.release(&self.matching.group);
         }
         lives

@@ -9,7 +9,7 @@ use muster_bodies::{GroupId, McId};
 use muster_directory::WatchId;
 use muster_media::Command;
 use muster_sip::{CallKey, Content, SubscriptionKey, TimerQueue, Token};
-use muster_system::{Context, Inquiry};
+use muster_system::{Context, GroupEvent, Inquiry};
 
 use crate::{Settings, courier::Courier};
 
@@ -45,6 +45,7 @@ pub(crate) struct Hub {
     started_by: HashMap<McId, usize>,
     pub(crate) timers: TimerQueue<(GroupKey, Timer)>,
     pub(crate) media: VecDeque<Command>,
+    pub(crate) history: VecDeque<GroupEvent>,
     pub(crate) inquiries: VecDeque<Inquiry>,
     /// The BYEs of released calls, which follow the release notifications (TS 24.379 §17.4.6.2).
     pub(crate) goodbyes: VecDeque<(CallKey, Content)>,

@@ -5,7 +5,7 @@ use muster_bodies::{GroupId, Info, Kind, McId, Service, Warning, media_type};
 use muster_directory::Right;
 use muster_media::{MediaKind, Profile, Remote, SdpError};
 use muster_sip::{Reply, StatusCode, Token, Uri};
-use muster_system::{Admitted, Context, McRequest, Recipients, Selection};
+use muster_system::{Admitted, Change, Context, McRequest, Recipients, Selection};
 
 use crate::{
     Sessions,
@@ -152,6 +152,7 @@ impl Sessions {
     ) -> GroupKey {
         let id = cx.claim_group_id(request.info.request_uri.as_ref());
         log_start(&id, request, user, what);
+        cx.journal.record(Change::LiveGroup(id.clone(), Some(request.service)));
         let matching = Matching::new(id.clone(), request.icsi());
         let key = self.groups.insert(Group {
             service: request.service,

@@ -6,7 +6,7 @@ use muster_bodies::McId;
 use muster_directory::{Cause, WatchId};
 use muster_media::{Command, Event};
 use muster_sip::{CallEvent, CallKey, ClientKey, Outcome, SubscriptionEvent, SubscriptionKey};
-use muster_system::{Context, Finding, Inquiry};
+use muster_system::{Context, Finding, GroupEvent, Inquiry};
 use slotmap::SlotMap;
 
 use crate::{
@@ -129,6 +129,11 @@ impl Sessions {
     /// The next thing to ask of a partner.
     pub fn poll_inquiry(&mut self) -> Option<Inquiry> {
         self.hub.inquiries.pop_front()
+    }
+
+    /// The next line for the record of a group.
+    pub fn poll_history(&mut self) -> Option<GroupEvent> {
+        self.hub.history.pop_front()
     }
 
     /// The next order for the media plane.

@@ -153,6 +153,16 @@ impl Announcement {
         &self.info
     }
 
+    /// The parts besides the info body.
+    pub fn parts(&self) -> &[(&'static str, Bytes)] {
+        &self.parts
+    }
+
+    /// The Max-Forwards of its requests.
+    pub fn max_forwards(&self) -> u8 {
+        self.max_forwards
+    }
+
     /// Changes the info body for later recipients.
     pub fn amend(&mut self, change: impl FnOnce(&mut Info)) {
         change(&mut self.info);

@@ -2,11 +2,11 @@
 
 use std::{collections::HashSet, time::Instant};
 
-use muster_bodies::{GroupId, McId, Service};
-use muster_directory::{Directory, Rights};
-use muster_sip::Agent;
+use muster_bodies::{GroupId, McId, Service, Warning};
+use muster_directory::{Directory, Query, Rights};
+use muster_sip::{Agent, Reply, StatusCode};
 
-use crate::{PartnerId, System};
+use crate::{Journal, McRequest, PartnerId, Route, System, Unroutable};
 
 /// What the engine lends a procedure for one step.
 #[derive(Debug)]
@@ -21,6 +21,8 @@ pub struct Context<'a> {
     pub directory: &'a mut Directory,
     /// The ad hoc group IDs in use.
     pub group_ids: &'a mut GroupIds,
+    /// What is to be stored.
+    pub journal: &'a mut Journal,
 }
 
 /// The ad hoc group IDs in use, by either service. Partners know a group by nothing else.
@@ -28,6 +30,11 @@ pub struct Context<'a> {
 pub struct GroupIds(HashSet<GroupId>);
 
 impl GroupIds {
+    /// Takes the ID of a group that was stored.
+    pub fn reclaim(&mut self, id: &GroupId) {
+        self.0.insert(id.clone());
+    }
+
     /// Frees an ID.
     pub fn release(&mut self, id: &GroupId) {
         self.0.remove(id);
@@ -67,6 +74,33 @@ impl Context<'_> {
                 self.system.partner(partner).policy.grants.get(user).copied().unwrap_or_default()
             }
             (None, None) => Rights::NONE,
+        }
+    }
+
+    /// The terminating participating function's checks on the user that a partner's request is for.
+    pub fn addressee(
+        &self,
+        request: &McRequest,
+        partner: PartnerId,
+        may_be_offline: bool,
+    ) -> Result<McId, Reply> {
+        let (service, id) = (request.service, request.info.request_uri.as_ref());
+        let id = id.ok_or_else(|| {
+            request.refuse(Warning::CannotDetermineCalledParty, "no recipient is named")
+        })?;
+        // A user hidden from the partner, or of a third system, looks like one who does not exist.
+        let filter = self.system.partner(partner).policy.expose.as_ref();
+        let exposed = filter.is_none_or(|filter| {
+            self.directory.matches(self.now, id, &Query::new(service, filter.clone()))
+        });
+        match Route::to(self.system, self.directory, service, id) {
+            Ok(Route::Local(_)) if exposed => Ok(id.clone()),
+            Err(Unroutable::NotBound) if exposed && may_be_offline => Ok(id.clone()),
+            Err(why @ (Unroutable::NotBound | Unroutable::MayNotParticipate)) if exposed => {
+                Err(why.refusal(service, id))
+            }
+            _ => Err(Reply::new(StatusCode::NotFound)
+                .warning(format_args!("{id} is no user of this system"))),
         }
     }
 

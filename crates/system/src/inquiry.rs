@@ -48,5 +48,8 @@ pub enum News {
     /// These have ceased to match.
     Removed(ResourceList),
     /// The partner refused or did not answer.
-    Unavailable,
+    Unavailable {
+        /// Whether it will not be asked again.
+        for_good: bool,
+    },
 }

@@ -4,8 +4,11 @@
 //! This crate is part of the inside of the `muster` binary and has no stable interface.
 
 mod admission;
+mod change;
+mod clock;
 mod context;
 mod inquiry;
+mod journal;
 mod partner;
 mod priority;
 mod psi;
@@ -16,8 +19,14 @@ mod route;
 mod system;
 
 pub use admission::{Admitted, Announcement};
+pub use change::{
+    Change, GroupEvent, Happening, Origin, Progress, SavedBinding, SavedContent, SavedMessage,
+    SavedRecipient, SavedWatch,
+};
+pub use clock::{Clock, Date};
 pub use context::{Context, GroupIds};
 pub use inquiry::{Finding, Inquiry, News};
+pub use journal::{Batch, Journal, Position, Serial};
 pub use partner::{Partner, PartnerId, PartnerPolicy};
 pub use priority::{Priority, ResourcePriorities};
 pub use psi::{Psis, Role};

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use muster_bodies::{GroupId, Icsi, Info, Kind, McId, ResourceList, Service, Warning, media_type};
-use muster_sip::{Incoming, Parts, Reply, StatusCode};
+use muster_sip::{Incoming, Parts, Reply, StatusCode, split_params};
 
 use crate::{PartnerId, bad_body, refuse};
 
@@ -51,9 +51,12 @@ impl McRequest {
     pub fn icsi(&self) -> Icsi {
         let named = || {
             let request = &self.incoming.request;
-            let mut urns =
+            let urns =
                 request.list("P-Asserted-Service").chain(request.list("P-Preferred-Service"));
-            urns.find_map(Icsi::from_urn).filter(|icsi| icsi.service() == self.service)
+            let references =
+                request.list("Accept-Contact").flat_map(|value| split_params(value).1.iter());
+            let urns = urns.chain(references.map(|(_, value)| value.trim_matches('"')));
+            urns.filter_map(Icsi::from_urn).find(|icsi| icsi.service() == self.service)
         };
         match (self.service, &self.info.kind) {
             (Service::Mcptt, _) => Icsi::Mcptt,

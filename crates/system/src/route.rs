@@ -42,10 +42,10 @@ impl<'a> Route<'a> {
         id: &McId,
     ) -> Result<Self, Unroutable> {
         match directory.user(id) {
-            Some(user) if !user.is_bound() => Err(Unroutable::NotBound),
             Some(user) if !user.rights().has(Right::Participate) => {
                 Err(Unroutable::MayNotParticipate)
             }
+            Some(user) if !user.is_bound() => Err(Unroutable::NotBound),
             Some(user) => Ok(Self::Local(user)),
             None => match system.partner_for(id.domain()).map(|partner| system.partner(partner)) {
                 Some(partner) if partner.shares(service) => Ok(Self::Partner(partner)),

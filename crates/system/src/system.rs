@@ -104,6 +104,11 @@ impl System {
         self.partners.iter().enumerate().map(|(index, partner)| (PartnerId(index), partner))
     }
 
+    /// The partner with exactly this domain.
+    pub fn partner_named(&self, domain: &str) -> Option<PartnerId> {
+        self.partners().find(|(_, partner)| partner.domain == domain).map(|(id, _)| id)
+    }
+
     /// The partner that serves IDs in `domain`. The longest configured domain wins, ours included.
     pub fn partner_for(&self, domain: Option<&str>) -> Option<PartnerId> {
         let domain = domain?;

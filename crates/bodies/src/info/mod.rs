@@ -61,6 +61,36 @@ pub struct Info {
     pub non_acknowledged: Vec<McId>,
     /// Users who must acknowledge before the group proceeds; an extension of ours.
     pub required: Vec<McId>,
+    /// The only recipients of a message who are to send a disposition; an extension of ours.
+    pub must_report: Vec<McId>,
+    /// The sender of a message wants to hear what became of it; an extension of ours.
+    pub result_wanted: bool,
+    /// What became of a message at each recipient; an extension of ours.
+    pub results: Vec<(McId, Delivery)>,
+}
+
+/// What became of a message at one recipient.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Delivery {
+    /// A client has it.
+    Delivered,
+    /// It is kept, here or in the recipient's system, until the recipient can be reached.
+    Stored,
+    /// It will not arrive.
+    Failed,
+}
+
+impl Delivery {
+    const ALL: [Self; 3] = [Self::Delivered, Self::Stored, Self::Failed];
+
+    /// The name of its element.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Delivered => "delivered",
+            Self::Stored => "stored",
+            Self::Failed => "failed",
+        }
+    }
 }
 
 /// An access token, which `Debug` does not show.

@@ -1,6 +1,6 @@
 //! Reads an info body: any element in any of the places where peers put it.
 
-use super::{AccessToken, Info};
+use super::{AccessToken, Delivery, Info};
 use crate::{
     BodyError, Kind, McId, Service,
     xml::{Element, MUSTER, Space, Walker},
@@ -85,6 +85,17 @@ impl Info {
             "broadcast-ind" => self.broadcast = xml.flag(e)?,
             "non-acknowledged" => read_users(xml, e, &mut self.non_acknowledged)?,
             "required" => read_users(xml, e, &mut self.required)?,
+            "must-report" => read_users(xml, e, &mut self.must_report)?,
+            "result-wanted" => self.result_wanted = xml.flag(e)?,
+            "result" => {
+                while let Some(entry) = xml.child(e)? {
+                    let delivery =
+                        Delivery::ALL.into_iter().find(|known| entry.is_extension(known.name()));
+                    if let Some(delivery) = delivery {
+                        self.results.extend(xml.identity(&entry)?.map(|user| (user, delivery)));
+                    }
+                }
+            }
             _ => {}
         }
         Ok(())

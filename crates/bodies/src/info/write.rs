@@ -110,6 +110,17 @@ impl Info {
             }
         }
         write_users(xml, "required", &self.required);
+        write_users(xml, "must-report", &self.must_report);
+        if self.result_wanted {
+            xml.element("result-wanted", &[("xmlns", MUSTER)], |xml| xml.text("true"));
+        }
+        if !self.results.is_empty() {
+            xml.element("result", &[("xmlns", MUSTER)], |xml| {
+                self.results
+                    .iter()
+                    .for_each(|(user, delivery)| xml.leaf(delivery.name(), Some(user)));
+            });
+        }
     }
 
     fn placed_kind(&self, service: Service) -> Option<(Place, &str)> {

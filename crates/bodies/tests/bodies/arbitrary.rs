@@ -72,6 +72,7 @@ prop_compose! {
             on_alert_group: flags[3],
             call_to_functional_alias: flags[4],
             multiple_devices: flags[5],
+            ..Info::default()
         }
     }
 }

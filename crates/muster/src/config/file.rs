@@ -8,6 +8,7 @@ use std::{
 
 use muster_bodies::{Alias, GroupId, McId};
 use muster_directory::{AliasPattern, Criteria, Right};
+use muster_sds::MessageKind;
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -45,8 +46,7 @@ pub(super) struct File {
     pub(super) media: Media,
     pub(super) floor: Floor,
     pub(super) admin: Admin,
-    #[serde(rename = "store")]
-    _store: Store,
+    pub(super) store: Store,
     pub(super) auth: Auth,
     pub(super) mcptt: Service,
     pub(super) mcdata: Service,
@@ -114,6 +114,10 @@ tables! {
     Admin {
         listen: Text<SocketAddr>,
     }
+    Store {
+        url: Text<StoreUrl>,
+        retention: Time,
+    }
     Auth {
         mode: Spanned<AuthMode>,
     }
@@ -148,6 +152,15 @@ tables! {
     ShortData {
         max_payload: NonZeroUsize,
         max_messages: NonZeroUsize,
+        max_remembered: NonZeroUsize,
+        lifetime: Time,
+        group_lifetime: Time,
+        repeat_window: Time,
+        report_lifetime: Time,
+        aggregate: bool,
+        aggregate_time: Time,
+        undelivered_retry: Time,
+        rule: Vec<MessageRule>,
     }
     Location {
         max_age: Time,
@@ -173,14 +186,6 @@ words! {
     Configure { Authorised, Always, Never }
     Answer { Automatic, Manual }
     ServiceName { Mcptt, Mcdata }
-}
-
-/// Checked, but nothing is stored.
-#[derive(Debug, Default, Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a table")]
-struct Store {
-    #[serde(rename = "url")]
-    _url: Option<Text<StoreUrl>>,
 }
 
 #[derive(Debug, Deserialize)]
@@ -230,4 +235,11 @@ pub(super) struct Partner {
     pub(super) expose: Option<Spanned<Text<Criteria>>>,
     #[serde(default)]
     pub(super) grant: BTreeMap<Spanned<String>, Vec<Text<Right>>>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct MessageRule {
+    pub(super) kinds: Vec<Text<MessageKind>>,
+    pub(super) only: Spanned<Text<Criteria>>,
 }

@@ -7,11 +7,13 @@ mod network;
 mod policy;
 mod population;
 mod source;
+mod storage;
 #[cfg(test)]
 mod tests;
 mod values;
 
 pub use source::ConfigError;
+pub use storage::Storage;
 
 use std::{fmt, net::SocketAddr, path::Path};
 
@@ -33,17 +35,19 @@ pub struct Config {
     pub media: muster_media::Addresses,
     /// Where the admin port listens.
     pub admin: SocketAddr,
+    /// Where the store is.
+    pub store: Storage,
 }
 
 impl Config {
     /// Reads a file in UTF-8, or in UTF-16 with a byte-order mark.
     pub fn load(path: &Path) -> Result<Self, ConfigError> {
-        Self::from_source(&Source::read(path)?)
+        Self::from_source(&Source::read(path)?, path.parent().unwrap_or(Path::new("")))
     }
 
-    /// Reads `text`; errors call it `name`.
+    /// Reads `text`; errors call it `name`, and its paths are relative to the working directory.
     pub fn parse(name: &str, text: &str) -> Result<Self, ConfigError> {
-        Self::from_source(&Source::new(name, text))
+        Self::from_source(&Source::new(name, text), Path::new(""))
     }
 
     /// A system on loopback with sample users.
@@ -51,11 +55,14 @@ impl Config {
         Self::parse("the lab configuration", include_str!("lab.toml"))
     }
 
-    fn from_source(source: &Source) -> Result<Self, ConfigError> {
-        source.parse().and_then(Self::build).map_err(|fault| source.locate(fault))
+    fn from_source(source: &Source, folder: &Path) -> Result<Self, ConfigError> {
+        source
+            .parse()
+            .and_then(|file| Self::build(file, folder))
+            .map_err(|fault| source.locate(fault))
     }
 
-    fn build(file: File) -> Result<Self, Fault> {
+    fn build(file: File, folder: &Path) -> Result<Self, Fault> {
         let listeners = network::listeners(&file.sip)?;
         let mut engine =
             muster_engine::Settings::new(network::system(&file, &listeners)?, listeners);
@@ -64,6 +71,7 @@ impl Config {
         Ok(Self {
             directory: population::directory(&file, &engine.system)?,
             transport,
+            store: Storage::new(&file.store, &engine.system.domain, folder),
             media: network::media(&file.media, &engine.sip.listeners)?,
             admin: network::admin(&file.admin, &engine.sip.listeners),
             engine,

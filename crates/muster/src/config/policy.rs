@@ -35,7 +35,7 @@ pub(super) fn apply(file: &File, engine: &mut Settings) -> Result<(), Fault> {
     service(&file.mcptt, engine.system.service_mut(Service::Mcptt));
     service(&file.mcdata, engine.system.service_mut(Service::Mcdata));
     sessions(file, &mut engine.sessions)?;
-    set_each!(engine.short_data, file.short_data, max_payload, max_messages);
+    short_data(&file.short_data, &mut engine.short_data);
     set_each!(
         engine.interconnect,
         file.interconnect,
@@ -76,6 +76,23 @@ fn service(table: &file::Service, settings: &mut ServiceSettings) {
     settings
         .preconfigured_groups
         .extend(table.preconfigured_groups.iter().flatten().map(|group| group.0.clone()));
+}
+
+fn short_data(table: &file::ShortData, settings: &mut muster_sds::Settings) {
+    set_each!(settings, table, max_payload, max_messages, max_remembered, lifetime, group_lifetime);
+    set_each!(
+        settings,
+        table,
+        repeat_window,
+        report_lifetime,
+        aggregate,
+        aggregate_time,
+        undelivered_retry
+    );
+    settings.rules.extend(table.rule.iter().flatten().map(|rule| muster_sds::Rule {
+        kinds: rule.kinds.iter().map(|kind| kind.0).collect(),
+        only: rule.only.get_ref().0.clone(),
+    }));
 }
 
 fn sessions(file: &File, settings: &mut muster_session::Settings) -> Result<(), Fault> {

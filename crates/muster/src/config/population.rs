@@ -41,7 +41,8 @@ pub(super) fn directory(file: &File, system: &System) -> Result<Directory, Fault
     for user in &file.user {
         directory.add_user(profile(user, system)?).map_err(|error| Fault::at(&user.id, error))?;
     }
-    for filter in file.partner.iter().filter_map(|partner| partner.expose.as_ref()) {
+    let rules = file.short_data.rule.iter().flatten().map(|rule| &rule.only);
+    for filter in file.partner.iter().filter_map(|partner| partner.expose.as_ref()).chain(rules) {
         if directory.needs_origin(&filter.get_ref().0) {
             return Err(Fault::at(
                 filter,

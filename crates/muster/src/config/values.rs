@@ -3,6 +3,7 @@
 use std::{
     fmt,
     net::{IpAddr, SocketAddr},
+    path::PathBuf,
     str::FromStr,
     time::Duration,
 };
@@ -38,7 +39,10 @@ pub(super) struct PriorityValue(pub(super) String);
 
 /// Where the store is.
 #[derive(Clone, Debug)]
-pub(super) struct StoreUrl;
+pub(super) enum StoreUrl {
+    File(PathBuf),
+    Memory,
+}
 
 /// A time such as `"30s"`, or a number of seconds; from a millisecond to a year.
 #[derive(Clone, Copy, Debug)]
@@ -144,10 +148,16 @@ impl FromStr for StoreUrl {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let names_one =
-            |scheme| text.strip_prefix(scheme).is_some_and(|rest: &str| !rest.is_empty());
-        let known = ["sqlite:", "postgres://", "postgresql://"].into_iter().any(names_one);
-        known.then_some(Self).ok_or("expected \"sqlite:FILE\" or \"postgres://…\"")
+        match text.split_once(':') {
+            Some(("sqlite", ":memory:")) => Ok(Self::Memory),
+            Some(("sqlite", path)) if !path.is_empty() => {
+                Ok(Self::File(path.strip_prefix("//").unwrap_or(path).into()))
+            }
+            Some(("postgres" | "postgresql", _)) => {
+                Err("this version has no PostgreSQL; use \"sqlite:FILE\"")
+            }
+            _ => Err("expected \"sqlite:FILE\" or \"sqlite::memory:\""),
+        }
     }
 }
 

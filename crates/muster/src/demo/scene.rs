@@ -73,6 +73,7 @@ impl Scene {
             system.domain = "{domain}"
             sip = {{ listen = ["udp:{address}"], udp_limit = 65000 }}
             admin.listen = "127.0.0.1:0"
+            store.url = "sqlite::memory:"
             location.leave_margin = {margin}
             user = [{users}]
             partner = [{{ domain = "{partner}", route = "sip:{route}" }}]

@@ -7,7 +7,7 @@ use muster_bodies::{McId, Warning};
 use muster_directory::{Right, User};
 use muster_media::{Command, LegId, LegKey, MediaKind, Participant};
 use muster_sip::{CallEvent, CallKey, Content, End, Outcome, Request, Response, split_params};
-use muster_system::{McRequest, Route, answer_mode, warning_in};
+use muster_system::{Happening, McRequest, Route, answer_mode, warning_in};
 
 use super::{
     Call, Ending,
@@ -111,6 +111,7 @@ impl Call {
     ) {
         if let Some(call) = self.drop_leg(step, user, absence) {
             tracing::info!(group = %self.group, call_id = step.cx.sip.call_id(call), %user, cause = reason, "removed");
+            self.note(Happening::Removed, Some(user), &reason);
             step.cx.sip.hang_up(step.cx.now, call, Content::default().reason(200, reason));
         }
     }
@@ -118,6 +119,7 @@ impl Call {
     pub(super) fn handle_joined(&mut self, step: &mut Step<'_, '_>, user: &McId) {
         let call_id = self.roster.leg(user).and_then(|leg| step.cx.sip.call_id(leg.call));
         tracing::debug!(group = %self.group, call_id, %user, "joined");
+        self.note(Happening::Joined, Some(user), &"");
         self.had_company = true;
         self.roster.update(user, |member| member.backoff = Backoff::default());
         self.watchers.note(user);
@@ -209,6 +211,12 @@ impl Call {
             Some(step.cx.now + step.hub.settings.ring_time),
         );
         self.roster.put_leg(user, leg);
+        let is_listed = self.roster.get(user).is_some_and(|member| member.by_hand.is_some());
+        self.note(
+            Happening::Invited,
+            Some(user),
+            &if is_listed { "listed" } else { "meets the criteria" },
+        );
         if let Some(setup) = &mut self.setup {
             setup.unconfirmed |= mode == Some("Auto");
         }
@@ -259,6 +267,7 @@ impl Call {
         };
         let is_initiator = user == self.initiator();
         tracing::info!(group = %self.group, call_id = bye.map(|bye| bye.call_id()), %user, cause = %end, "left");
+        self.note(Happening::Left, Some(user), end);
         self.drop_leg(step, user, (!is_initiator).then_some(absence));
         if bye.is_some_and(asks_release)
             && (is_initiator || step.cx.rights_of(user).has(Right::ReleaseAny))
@@ -302,6 +311,7 @@ impl Call {
 
     fn note_failure(&mut self, user: &McId, timed_out: bool, cause: &dyn std::fmt::Display) {
         tracing::info!(group = %self.group, %user, %cause, "did not join");
+        self.note(Happening::DidNotJoin, Some(user), cause);
         if let Some(setup) = &mut self.setup {
             setup.note_failure(timed_out, format!("{user}: {cause}"));
         }

@@ -17,7 +17,7 @@ use std::{fmt::Display, sync::Arc, time::Instant};
 use muster_bodies::{Alias, GroupId, McId, Service};
 use muster_media::{Command, Local, Mode, Profile};
 use muster_sip::{Contact, Content, Token};
-use muster_system::{Announcement, Priority, Selection};
+use muster_system::{Announcement, GroupEvent, Happening, Priority, Selection};
 
 use crate::{
     hub::{Step, Timer},
@@ -48,6 +48,8 @@ pub(crate) struct Call {
     had_departure: bool,
     /// How many users were last logged as waiting for a place.
     reported_waiting: usize,
+    /// What has happened during this step.
+    history: Vec<GroupEvent>,
     ending: Option<Ending>,
     deadline: Option<Instant>,
     retry_deadline: Option<Instant>,
@@ -101,10 +103,13 @@ impl Call {
             had_company: false,
             had_departure: false,
             reported_waiting: 0,
+            history: Vec::new(),
             ending: None,
             deadline: None,
             retry_deadline: None,
         };
+        let criteria = caller.request.info.criteria.as_deref().unwrap_or_default();
+        call.note(Happening::CallStarted, Some(caller.user), &criteria);
         let required = caller
             .request
             .info
@@ -125,7 +130,9 @@ impl Call {
     pub(crate) fn announce_criteria(&mut self, selection: &Selection) {
         let criteria = selection.query.criteria.as_str();
         self.announcement.amend(|info| info.criteria = Some(criteria.into()));
-        self.criteria = Some(criteria.into());
+        if self.criteria.replace(criteria.into()).is_some() {
+            self.note(Happening::CriteriaChanged, None, &criteria);
+        }
     }
 
     /// Adds a user whom a list names, or who is added by hand; earlier refusals are forgotten.
@@ -178,6 +185,7 @@ impl Call {
             self.watchers.schedule(step);
             step.set_timer(Timer::Retry, &mut self.retry_deadline, self.roster.next_retry());
         }
+        step.hub.history.extend(self.history.drain(..));
         self.ending.take()
     }
 
@@ -191,6 +199,8 @@ impl Call {
             step.cx.sip.answer(step.cx.now, setup.leg.call, ending.refusal(self.service()));
         }
         tracing::info!(group = %self.group, call_id, cause = ending.to_string(), "released");
+        self.note(Happening::CallEnded, None, ending);
+        step.hub.history.extend(self.history.drain(..));
         self.end_subscriptions(step);
         step.set_timer(Timer::MaxDuration, &mut self.deadline, None);
         step.set_timer(Timer::Retry, &mut self.retry_deadline, None);
@@ -203,6 +213,17 @@ impl Call {
             step.hub.by_leg.remove(&leg.call);
             step.hub.goodbyes.push_back((leg.call, goodbye.clone()));
         }
+    }
+
+    fn note(&mut self, what: Happening, user: Option<&McId>, cause: &dyn Display) {
+        let (group, service) = (self.group.clone(), self.service());
+        self.history.push(GroupEvent {
+            group,
+            service,
+            what,
+            user: user.cloned(),
+            cause: cause.to_string(),
+        });
     }
 
     fn service(&self) -> Service {

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use muster_bodies::{Info, McId, Warning, media_type};
 use muster_media::{AnswerOptions, LegId, LegKey, Remote};
 use muster_sip::{Reply, StatusCode};
-use muster_system::{McRequest, Role, warn};
+use muster_system::{Happening, McRequest, Role, warn};
 
 use super::{
     Call, Ending,
@@ -186,6 +186,7 @@ impl Call {
         self.connect(step, &initiator, true);
         early.iter().for_each(|user| self.connect(step, user, false));
         self.watchers.note(&initiator);
+        self.note(Happening::Joined, Some(&initiator), &"");
         let deadline =
             step.hub.settings.release.max_duration.map(|duration| step.cx.now + duration);
         step.set_timer(Timer::MaxDuration, &mut self.deadline, deadline);

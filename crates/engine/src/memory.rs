@@ -1,0 +1,183 @@
+//! What the engine has stored of its users and dialogs, and how it takes all that up again.
+
+use std::collections::BTreeSet;
+
+use muster_bodies::{GroupId, Icsi, McId, Service};
+use muster_directory::{Binding, UserError, UserProfile};
+use muster_sip::Content;
+use muster_system::{Change, Context, GroupEvent, Happening, SavedBinding};
+
+use crate::engine::Procedures;
+
+const RESTARTED: &str = "the server restarted";
+
+/// What a restart has to settle once the whole store has been read.
+#[derive(Debug, Default)]
+pub(crate) struct Leftovers {
+    questions: Vec<(GroupId, String, Icsi)>,
+    dialogs: Vec<Change>,
+    /// Users whose stored state no longer holds, such as those removed from the configuration.
+    outdated: BTreeSet<McId>,
+}
+
+impl Procedures {
+    /// Takes one stored row. Whatever the configuration no longer allows is dropped.
+    pub(crate) fn restore(
+        &mut self,
+        cx: &mut Context<'_>,
+        leftovers: &mut Leftovers,
+        change: Change,
+    ) {
+        let clock = cx.journal.clock;
+        let is_bound =
+            |cx: &Context<'_>, user| cx.directory.user(user).is_some_and(|user| user.is_bound());
+        match change {
+            Change::User(id, Some(profile)) => {
+                if let Err(cause) = cx.directory.add_user(*profile) {
+                    tracing::warn!(user = %id, %cause, "a stored user gives way to the configuration");
+                }
+            }
+            Change::Bindings(user, saved) => {
+                for SavedBinding { key, target, expires, client_id, call_id, cseq } in saved {
+                    let binding = Binding {
+                        key: key.into(),
+                        target: target.seen_from(&cx.sip.settings().listeners),
+                        expires: clock.instant(expires),
+                        client_id: client_id.map(Into::into),
+                        call_id: call_id.into(),
+                        cseq,
+                    };
+                    if binding.expires <= cx.now
+                        || cx.directory.bind(cx.now, &user, binding).is_err()
+                    {
+                        leftovers.outdated.insert(user.clone());
+                    }
+                }
+            }
+            Change::Aliases(user, service, aliases) => {
+                // One that the user may no longer hold does not take the others with it.
+                let mut held = Vec::new();
+                for alias in aliases {
+                    held.push(alias);
+                    if cx.directory.set_aliases(cx.now, &user, service, &held, false).is_err() {
+                        held.pop();
+                        leftovers.outdated.insert(user.clone());
+                    }
+                }
+            }
+            Change::Point(user, _) | Change::Cell(user, _) if !is_bound(cx, &user) => {
+                leftovers.outdated.extend([user])
+            }
+            // A report keeps its age, so it goes stale when it would have.
+            Change::Point(user, Some((point, date))) => {
+                let _ = cx.directory.report_location(
+                    clock.instant(date).min(cx.now),
+                    &user,
+                    Some(point),
+                    None,
+                );
+            }
+            Change::Cell(user, Some((cell, date))) => {
+                let _ = cx.directory.report_location(
+                    clock.instant(date).min(cx.now),
+                    &user,
+                    None,
+                    Some(&cell),
+                );
+            }
+            Change::Dialog(..) => leftovers.dialogs.push(change),
+            Change::Question(group, partner, Some(icsi)) => {
+                leftovers.questions.push((group, partner, icsi))
+            }
+            Change::Watch(group, partner, _, Some(saved)) => {
+                self.watches.restore(cx, group, partner, *saved)
+            }
+            Change::LiveGroup(group, Some(service)) => {
+                cx.journal.record(Change::LiveGroup(group.clone(), None));
+                record_event(
+                    cx,
+                    GroupEvent {
+                        group,
+                        service,
+                        what: Happening::Lost,
+                        user: None,
+                        cause: RESTARTED.into(),
+                    },
+                );
+            }
+            Change::Message(serial, saved) => self.short_data.restore_message(cx, serial, *saved),
+            Change::Content(serial, Some(content)) => {
+                self.short_data.restore_content(cx, serial, *content)
+            }
+            Change::Recipient(serial, user, saved) => {
+                self.short_data.restore_recipient(cx, serial, &user, saved)
+            }
+            _ => {}
+        }
+    }
+
+    /// Goes on with the messages, and ends the groups that died: partners first, then participants.
+    pub(crate) fn resume(&mut self, cx: &mut Context<'_>, leftovers: Leftovers) {
+        for user in &leftovers.outdated {
+            save_presence(cx, user);
+        }
+        self.short_data.resume(cx);
+        for (group, partner, icsi) in leftovers.questions {
+            if !self.short_data.owns(&group) {
+                self.inquiries.release_orphan(cx, group, partner, icsi);
+            }
+        }
+        for change in leftovers.dialogs {
+            if let Change::Dialog(tag, Some(mut dialog)) = change {
+                dialog.target = dialog.target.seen_from(&cx.sip.settings().listeners);
+                cx.sip.end_saved_dialog(
+                    cx.now,
+                    tag,
+                    &dialog,
+                    &Content::default().reason(503, RESTARTED),
+                );
+                cx.journal.record(Change::Dialog(tag, None));
+            }
+        }
+    }
+}
+
+pub(crate) fn save_bindings(cx: &mut Context<'_>, user: &McId) {
+    let bindings = cx.directory.user(user).into_iter().flat_map(|user| user.bindings());
+    let saved = bindings.map(|binding| SavedBinding {
+        key: binding.key.to_string(),
+        target: binding.target.clone(),
+        expires: cx.journal.date(binding.expires),
+        client_id: binding.client_id.as_deref().map(String::from),
+        call_id: binding.call_id.to_string(),
+        cseq: binding.cseq,
+    });
+    cx.journal.record(Change::Bindings(user.clone(), saved.collect()));
+}
+
+pub(crate) fn save_aliases(cx: &mut Context<'_>, user: &McId, service: Service) {
+    let aliases = cx.directory.user(user).into_iter().flat_map(|user| user.aliases(service));
+    cx.journal.record(Change::Aliases(user.clone(), service, aliases.cloned().collect()));
+}
+
+/// Stores a user's bindings and aliases, and erases the location of one who has no client left.
+pub(crate) fn save_presence(cx: &mut Context<'_>, user: &McId) {
+    save_bindings(cx, user);
+    Service::ALL.into_iter().for_each(|service| save_aliases(cx, user, service));
+    if !cx.directory.user(user).is_some_and(|user| user.is_bound()) {
+        cx.journal.record(Change::Point(user.clone(), None));
+        cx.journal.record(Change::Cell(user.clone(), None));
+    }
+}
+
+/// Adds a user who is not in the configuration, and stays across restarts.
+pub(crate) fn provision(cx: &mut Context<'_>, profile: UserProfile) -> Result<(), UserError> {
+    cx.directory.add_user(profile.clone())?;
+    cx.journal.record(Change::User(profile.id.clone(), Some(Box::new(profile))));
+    Ok(())
+}
+
+pub(crate) fn record_event(cx: &mut Context<'_>, event: GroupEvent) {
+    let (serial, date) = (cx.journal.serial(cx.now), cx.journal.date(cx.now));
+    cx.journal.record(Change::GroupEvent(serial, date, Box::new(event)));
+}

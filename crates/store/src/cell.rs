@@ -1,0 +1,227 @@
+//! How each kind of value stands in a column. These spellings are the stored format: they never change.
+
+use muster_bodies::{Alias, AnswerMode, Disposition, GroupId, Icsi, McId, Service, Uuid};
+use muster_directory::{AliasPattern, Right};
+use muster_sip::{Flow, Target, Token, Transport, Uri};
+use muster_system::{Date, Happening, Origin, SavedBinding, Serial};
+use serde_json::{Value as Json, json};
+
+use crate::Value;
+
+/// Something that one column holds.
+pub(crate) trait Cell: Sized {
+    fn write(&self) -> Value;
+    fn read(value: &Value) -> Option<Self>;
+}
+
+impl Cell for i64 {
+    fn write(&self) -> Value {
+        Value::Integer(*self)
+    }
+
+    fn read(value: &Value) -> Option<Self> {
+        if let Value::Integer(number) = value { Some(*number) } else { None }
+    }
+}
+
+impl Cell for String {
+    fn write(&self) -> Value {
+        Value::Text(self.clone())
+    }
+
+    fn read(value: &Value) -> Option<Self> {
+        if let Value::Text(text) = value { Some(text.clone()) } else { None }
+    }
+}
+
+impl<T: Cell> Cell for Option<T> {
+    fn write(&self) -> Value {
+        self.as_ref().map_or(Value::Null, T::write)
+    }
+
+    fn read(value: &Value) -> Option<Self> {
+        if *value == Value::Null { Some(None) } else { T::read(value).map(Some) }
+    }
+}
+
+impl Cell for [u8; 16] {
+    fn write(&self) -> Value {
+        Value::Blob(self.to_vec())
+    }
+
+    fn read(value: &Value) -> Option<Self> {
+        if let Value::Blob(bytes) = value { bytes[..].try_into().ok() } else { None }
+    }
+}
+
+/// Types that are stored as another.
+macro_rules! cells {
+    ($($kind:ty as $stored:ty: $write:expr, $read:expr;)*) => {$(
+        impl Cell for $kind {
+            fn write(&self) -> Value {
+                let write: fn(&Self) -> $stored = $write;
+                write(self).write()
+            }
+
+            fn read(value: &Value) -> Option<Self> {
+                let read: fn($stored) -> Option<Self> = $read;
+                read(<$stored>::read(value)?)
+            }
+        }
+    )*};
+}
+
+cells! {
+    bool as i64: |flag| (*flag).into(), |number| Some(number != 0);
+    u8 as i64: |number| (*number).into(), |number| number.try_into().ok();
+    Date as i64: |date| date.0, |number| Some(Date(number));
+    Serial as i64: |serial| serial.0, |number| Some(Serial(number));
+    McId as String: ToString::to_string, |text| text.parse().ok();
+    GroupId as String: ToString::to_string, |text| text.parse().ok();
+    Alias as String: ToString::to_string, |text| text.parse().ok();
+    AliasPattern as String: ToString::to_string, |text| text.parse().ok();
+    Uuid as String: ToString::to_string, |text| text.parse().ok();
+    Token as String: ToString::to_string, |text| Token::parse(&text);
+    Right as String: |right| right.name().into(), |text| text.parse().ok();
+    Icsi as String: |icsi| icsi.urn().into(), |text| Icsi::from_urn(&text);
+    Json as String: ToString::to_string, |text| text.parse().ok();
+    Target as Json: write_target, |json| read_target(&json);
+}
+
+/// Enumerations, by a word for each case.
+macro_rules! words {
+    ($($kind:ident { $($case:ident = $word:literal),* })*) => {$(
+        cells! {
+            $kind as String: |case| match case { $($kind::$case => $word.into()),* },
+            |word| match word.as_str() { $($word => Some($kind::$case),)* _ => None };
+        }
+    )*};
+}
+
+words! {
+    Service { Mcptt = "mcptt", Mcdata = "mcdata" }
+    AnswerMode { Automatic = "automatic", Manual = "manual" }
+    Origin { Own = "own", Relayed = "relayed", Notice = "notice", Session = "session" }
+    Disposition {
+        Undelivered = "undelivered", Delivered = "delivered", Read = "read",
+        DeliveredAndRead = "delivered-and-read", PreventedBySystem = "prevented-by-system",
+        FileAccepted = "file-accepted", FileRejected = "file-rejected",
+        FileDownloaded = "file-downloaded", FileDeferred = "file-deferred"
+    }
+    Happening {
+        CallStarted = "call-started", CriteriaChanged = "criteria-changed", Invited = "invited",
+        Joined = "joined", DidNotJoin = "did-not-join", Left = "left", Removed = "removed",
+        CallEnded = "call-ended", AlertRaised = "alert-raised", Alerted = "alerted",
+        NoLongerAlerted = "no-longer-alerted", AlertCancelled = "alert-cancelled", Lost = "lost"
+    }
+}
+
+/// A list is a JSON array, which SQL can take apart.
+impl<T: Element> Cell for Vec<T> {
+    fn write(&self) -> Value {
+        self.to_json().write()
+    }
+
+    fn read(value: &Value) -> Option<Self> {
+        Self::from_json(&Json::read(value)?)
+    }
+}
+
+/// Something that a list holds.
+pub(crate) trait Element: Sized {
+    fn to_json(&self) -> Json;
+    fn from_json(json: &Json) -> Option<Self>;
+}
+
+macro_rules! text_elements {
+    ($($kind:ty),*) => {$(
+        impl Element for $kind {
+            fn to_json(&self) -> Json {
+                String::read(&self.write()).into()
+            }
+
+            fn from_json(json: &Json) -> Option<Self> {
+                Self::read(&Value::Text(json.as_str()?.into()))
+            }
+        }
+    )*};
+}
+text_elements!(String, McId, Alias, AliasPattern, Right, Disposition);
+
+impl Element for usize {
+    fn to_json(&self) -> Json {
+        (*self).into()
+    }
+
+    fn from_json(json: &Json) -> Option<Self> {
+        json.as_u64()?.try_into().ok()
+    }
+}
+
+impl<T: Element> Element for Vec<T> {
+    fn to_json(&self) -> Json {
+        self.iter().map(T::to_json).collect()
+    }
+
+    fn from_json(json: &Json) -> Option<Self> {
+        json.as_array()?.iter().map(T::from_json).collect()
+    }
+}
+
+impl<A: Element, B: Element> Element for (A, B) {
+    fn to_json(&self) -> Json {
+        json!([self.0.to_json(), self.1.to_json()])
+    }
+
+    fn from_json(json: &Json) -> Option<Self> {
+        Some((A::from_json(&json[0])?, B::from_json(&json[1])?))
+    }
+}
+
+impl Element for SavedBinding {
+    fn to_json(&self) -> Json {
+        json!({
+            "contact": self.key,
+            "target": write_target(&self.target),
+            "expires_at": self.expires.0,
+            "client_id": self.client_id,
+            "call_id": self.call_id,
+            "cseq": self.cseq,
+        })
+    }
+
+    fn from_json(json: &Json) -> Option<Self> {
+        Some(Self {
+            key: json["contact"].as_str()?.into(),
+            target: read_target(&json["target"])?,
+            expires: Date(json["expires_at"].as_i64()?),
+            client_id: json["client_id"].as_str().map(String::from),
+            call_id: json["call_id"].as_str()?.into(),
+            cseq: json["cseq"].as_u64()?.try_into().ok()?,
+        })
+    }
+}
+
+fn write_target(target: &Target) -> Json {
+    let route: Vec<&str> = target.route.iter().map(Uri::as_str).collect();
+    let flow = target.flow().map(|flow| {
+        json!([flow.transport.name(), flow.local.to_string(), flow.remote.to_string()])
+    });
+    json!({ "uri": target.uri.as_str(), "route": route, "flow": flow })
+}
+
+fn read_target(json: &Json) -> Option<Target> {
+    let uri = |json: &Json| json.as_str()?.parse::<Uri>().ok();
+    let route: Vec<Uri> = json["route"].as_array()?.iter().map(uri).collect::<Option<_>>()?;
+    let target = Target::new(uri(&json["uri"])?).through(route);
+    let flow = &json["flow"];
+    if flow.is_null() {
+        return Some(target);
+    }
+    let (local, remote) = (flow[1].as_str()?.parse().ok()?, flow[2].as_str()?.parse().ok()?);
+    Some(target.seen_on(Flow {
+        transport: Transport::from_name(flow[0].as_str()?)?,
+        local,
+        remote,
+    }))
+}

@@ -1,0 +1,22 @@
+//! Muster's memory across restarts.
+//!
+//! The engine's [`Change`](muster_system::Change)s become rows of a few tables, each written whole
+//! or erased by its key. A database is anything that can do that in one transaction ([`Backend`]);
+//! the [`Store`] does the rest, and the [`Writer`] runs it on a thread of its own.
+//!
+//! This crate is part of the inside of the `muster` binary and has no stable interface.
+
+mod backend;
+mod cell;
+mod decode;
+mod encode;
+mod sqlite;
+mod store;
+mod tables;
+mod writer;
+
+pub use backend::{Backend, Row, StoreError, Value};
+pub use sqlite::Sqlite;
+pub use store::Store;
+pub use tables::Table;
+pub use writer::Writer;

@@ -1,0 +1,243 @@
+//! The store in one SQLite file.
+
+use std::{
+    fs::{File, OpenOptions, TryLockError},
+    os::unix::fs::OpenOptionsExt,
+    path::Path,
+    time::Duration,
+};
+
+use muster_system::Date;
+use rusqlite::{
+    Connection, OptionalExtension, ToSql, TransactionBehavior, params_from_iter,
+    types::{Assign, ValueRef},
+};
+
+use crate::{Backend, Row, StoreError, Table, Value};
+
+/// Each leads from one schema version to the next. A released one is never edited.
+const MIGRATIONS: [&str; 1] = [include_str!("1.sql")];
+/// "MSTR", in the file's header.
+const APPLICATION_ID: i64 = 0x4d53_5452;
+/// How long someone else's write lock is waited for before the store counts as failing.
+const BUSY_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// A message is of use until its date, and for as long as its content has not been erased.
+const LIVE: &str =
+    "SELECT message FROM messages WHERE keep_until > ?1 UNION SELECT message FROM contents";
+
+/// An open SQLite store.
+#[derive(Debug)]
+pub struct Sqlite {
+    connection: Connection,
+    /// The statements that write and erase a row, by table.
+    statements: Vec<[String; 2]>,
+    _lock: Option<File>,
+}
+
+impl Sqlite {
+    /// The schema version that this Muster writes.
+    pub const VERSION: i64 = MIGRATIONS.len() as i64;
+
+    /// Opens the store of the system `domain`, creating or migrating it as needed.
+    pub fn open(path: &Path, domain: &str) -> Result<Self, StoreError> {
+        // Only the owner may read where users are and what they wrote. SQLite's own files follow suit.
+        let create =
+            |path: &Path| OpenOptions::new().append(true).create(true).mode(0o600).open(path);
+        let lock = create(&path.with_added_extension("lock")).map_err(database)?;
+        lock.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => StoreError::InUse,
+            TryLockError::Error(error) => database(error),
+        })?;
+        create(path).map_err(database)?;
+        Self::prepare(Connection::open(path)?, domain, Some(lock))
+    }
+
+    /// A store that ends with the process.
+    pub fn in_memory(domain: &str) -> Result<Self, StoreError> {
+        Self::prepare(Connection::open_in_memory()?, domain, None)
+    }
+
+    fn prepare(
+        mut connection: Connection,
+        domain: &str,
+        lock: Option<File>,
+    ) -> Result<Self, StoreError> {
+        connection.busy_timeout(BUSY_TIMEOUT)?;
+        connection.set_prepared_statement_cache_capacity(2 * Table::ALL.len());
+        migrate(&mut connection, domain, &MIGRATIONS)?;
+        // FULL: an acknowledged message must survive a power cut too. Erased content is overwritten.
+        connection.execute_batch(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON",
+        )?;
+        let statements = Table::ALL.map(|table| {
+            let (name, key, rest) = table.layout();
+            let (columns, places) =
+                ([key, rest].concat().join(", "), vec!["?"; key.len() + rest.len()].join(", "));
+            [
+                format!("INSERT OR REPLACE INTO {name} ({columns}) VALUES ({places})"),
+                format!("DELETE FROM {name} WHERE {} = ?", key.join(" = ? AND ")),
+            ]
+        });
+        Ok(Self { connection, statements: statements.into(), _lock: lock })
+    }
+}
+
+impl Backend for Sqlite {
+    fn commit(&mut self, rows: &mut dyn Iterator<Item = Row<'_>>) -> Result<(), StoreError> {
+        let transaction =
+            self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+        for Row { table, key, rest } in rows {
+            let statement = &self.statements[table as usize][usize::from(rest.is_none())];
+            transaction
+                .prepare_cached(statement)?
+                .execute(params_from_iter(key.iter().chain(rest.unwrap_or_default())))?;
+        }
+        Ok(transaction.commit()?)
+    }
+
+    fn read(
+        &mut self,
+        table: Table,
+        now: Date,
+        each: &mut dyn FnMut(&[Value]),
+    ) -> Result<(), StoreError> {
+        let (name, key, rest) = table.layout();
+        let of_messages = matches!(table, Table::Messages | Table::Recipients);
+        let condition =
+            if of_messages { format!("WHERE message IN ({LIVE})") } else { String::new() };
+        let query = format!(
+            "SELECT {} FROM {name} {condition} ORDER BY {}",
+            [key, rest].concat().join(", "),
+            key.join(", ")
+        );
+        let mut statement = self.connection.prepare(&query)?;
+        let mut rows = statement.query(params_from_iter(of_messages.then_some(now.0)))?;
+        while let Some(row) = rows.next()? {
+            let values = (0..key.len() + rest.len()).map(|column| row.get_ref(column).map(value));
+            each(&values.collect::<Result<Vec<_>, _>>()?);
+        }
+        Ok(())
+    }
+
+    fn purge(&mut self, now: Date, horizon: Date) -> Result<(), StoreError> {
+        const OLD: &str = "SELECT message FROM messages WHERE keep_until <= ?1 AND accepted_at < ?2 \
+                           AND message NOT IN (SELECT message FROM contents)";
+        let transaction =
+            self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+        for table in ["reports", "recipients", "messages"] {
+            transaction.execute(
+                &format!("DELETE FROM {table} WHERE message IN ({OLD})"),
+                [now.0, horizon.0],
+            )?;
+        }
+        transaction.execute(
+            "DELETE FROM group_events WHERE happened_at < ?1 AND group_id NOT IN (SELECT group_id FROM live_groups)",
+            [horizon.0],
+        )?;
+        Ok(transaction.commit()?)
+    }
+
+    fn scrub(&mut self) -> Result<(), StoreError> {
+        // Waiting for a reader would hold up acknowledgements; the next call tries again.
+        self.connection.busy_timeout(Duration::ZERO)?;
+        let busy = self
+            .connection
+            .query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get::<_, bool>(0));
+        self.connection.busy_timeout(BUSY_TIMEOUT)?;
+        if busy? {
+            Err(StoreError::Database("a reader keeps the write-ahead log in use".into()))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// All or nothing, and a file that is not ours to change stays untouched.
+fn migrate(
+    connection: &mut Connection,
+    domain: &str,
+    migrations: &[&str],
+) -> Result<(), StoreError> {
+    let transaction = connection.transaction()?;
+    let number = |query: &str| transaction.query_row(query, [], |row| row.get::<_, i64>(0));
+    let (version, known) = (number("PRAGMA user_version")?, migrations.len() as i64);
+    let is_empty = version == 0 && number("SELECT count(*) FROM sqlite_schema")? == 0;
+    if !is_empty && number("PRAGMA application_id")? != APPLICATION_ID {
+        return Err(StoreError::Foreign);
+    }
+    let pending = usize::try_from(version).ok().and_then(|version| migrations.get(version..));
+    let pending = pending.ok_or(StoreError::TooNew { found: version, known })?;
+    if !pending.is_empty() {
+        pending.iter().try_for_each(|migration| transaction.execute_batch(migration))?;
+        transaction.execute_batch(&format!(
+            "PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {known}"
+        ))?;
+    }
+    match transaction
+        .query_row("SELECT domain FROM system", [], |row| row.get::<_, String>(0))
+        .optional()?
+    {
+        Some(owner) if owner != domain => return Err(StoreError::OtherSystem(owner)),
+        Some(_) => {}
+        None => drop(transaction.execute("INSERT INTO system VALUES (?1)", [domain])?),
+    }
+    Ok(transaction.commit()?)
+}
+
+fn value(value: ValueRef<'_>) -> Value {
+    match value {
+        ValueRef::Integer(number) => Value::Integer(number),
+        ValueRef::Text(text) => Value::Text(String::from_utf8_lossy(text).into_owned()),
+        ValueRef::Blob(bytes) => Value::Blob(bytes.into()),
+        ValueRef::Null | ValueRef::Real(_) => Value::Null,
+    }
+}
+
+impl ToSql for Value {
+    fn to_sql(&self, target: Assign) -> rusqlite::Result<()> {
+        let value = match self {
+            Self::Null => ValueRef::Null,
+            Self::Integer(number) => ValueRef::Integer(*number),
+            Self::Text(text) => ValueRef::Text(text.as_bytes()),
+            Self::Blob(bytes) => ValueRef::Blob(bytes),
+        };
+        value.to_sql(target)
+    }
+}
+
+fn database(error: impl std::error::Error + Send + Sync + 'static) -> StoreError {
+    StoreError::Database(Box::new(error))
+}
+
+impl From<rusqlite::Error> for StoreError {
+    fn from(error: rusqlite::Error) -> Self {
+        match error.sqlite_error_code() {
+            Some(rusqlite::ErrorCode::NotADatabase) => Self::Foreign,
+            _ => database(error),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn version(connection: &Connection) -> i64 {
+        connection.query_row("PRAGMA user_version", [], |row| row.get(0)).unwrap()
+    }
+
+    #[test]
+    fn only_missing_migrations_run_and_a_failed_one_changes_nothing() {
+        let mut connection = Connection::open_in_memory().unwrap();
+        migrate(&mut connection, "a.example", &MIGRATIONS).unwrap();
+        let next = [&MIGRATIONS[..], &["CREATE TABLE later (x)"]].concat();
+        let broken = [&next[..], &["no SQL"]].concat();
+        assert!(migrate(&mut connection, "a.example", &broken).is_err());
+        assert_eq!(version(&connection), Sqlite::VERSION);
+        migrate(&mut connection, "a.example", &next).unwrap();
+        assert_eq!(version(&connection), Sqlite::VERSION + 1);
+        let older = migrate(&mut connection, "a.example", &MIGRATIONS);
+        assert!(matches!(older, Err(StoreError::TooNew { found, known }) if found == known + 1));
+    }
+}

@@ -1,0 +1,151 @@
+//! The changes that the procedures want stored, and how far the store has got with them.
+
+use std::time::{Duration, Instant};
+
+use muster_sip::{Reply, StatusCode};
+
+use crate::{Change, Clock, Date};
+
+/// A store that keeps an acknowledgement waiting for this long counts as failing.
+const PATIENCE: Duration = Duration::from_secs(5);
+
+/// Changes on their way to the store. They are stored in order, a batch at a time or not at all.
+#[derive(Debug)]
+pub struct Journal {
+    /// Converts the instants of the procedures to the dates of the store.
+    pub clock: Clock,
+    changes: Vec<Change>,
+    urgent: bool,
+    /// The last position that someone waits for, and since when the store has made no progress.
+    awaited: Option<(Position, Instant)>,
+    recorded: Position,
+    committed: Position,
+    failure: Option<String>,
+    last_serial: i64,
+}
+
+/// A place in the journal: the number of changes up to there.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Position(u64);
+
+/// Names a stored row. Serials rise, across restarts too, so they give the order of events.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Serial(pub i64);
+
+/// The changes of one or more steps, to be committed together.
+#[derive(Debug)]
+pub struct Batch {
+    /// The changes, in order.
+    pub changes: Vec<Change>,
+    /// What to report once they are committed.
+    pub position: Position,
+    /// Whether someone waits for that.
+    pub urgent: bool,
+}
+
+impl Journal {
+    /// An empty journal.
+    pub fn new(clock: Clock) -> Self {
+        let (recorded, committed) = Default::default();
+        Self {
+            clock,
+            changes: Vec::new(),
+            urgent: false,
+            awaited: None,
+            recorded,
+            committed,
+            failure: None,
+            last_serial: 0,
+        }
+    }
+
+    /// Has a change stored soon.
+    pub fn record(&mut self, change: Change) {
+        self.changes.push(change);
+        self.recorded.0 += 1;
+    }
+
+    /// Has everything so far stored at once.
+    pub fn expedite(&mut self) {
+        self.urgent = true;
+    }
+
+    /// Has everything so far stored at once, and returns the position to wait for.
+    pub fn hurry(&mut self, now: Instant) -> Position {
+        self.urgent = true;
+        self.awaited = Some((self.recorded, self.awaited.map_or(now, |(_, since)| since)));
+        self.recorded
+    }
+
+    /// Whether everything up to `position` would survive a crash.
+    pub fn is_committed(&self, position: Position) -> bool {
+        position <= self.committed
+    }
+
+    /// The refusal for a request that cannot be accepted without the store, while the store fails.
+    pub fn check_store(&self) -> Result<(), Reply> {
+        match &self.failure {
+            // The cause may name files, so it goes to the log and /healthz only.
+            Some(_) => Err(Reply::new(StatusCode::ServerInternalError)
+                .warning("the store is failing")
+                .header("Retry-After", 5)),
+            None => Ok(()),
+        }
+    }
+
+    /// Why the store fails, if it does.
+    pub fn failure(&self) -> Option<&str> {
+        self.failure.as_deref()
+    }
+
+    /// The date at `instant`.
+    pub fn date(&self, instant: Instant) -> Date {
+        self.clock.date(instant)
+    }
+
+    /// A serial above every earlier one. The date is in its upper bits.
+    pub fn serial(&mut self, now: Instant) -> Serial {
+        self.last_serial = (self.last_serial + 1).max(self.date(now).0 << 16);
+        Serial(self.last_serial)
+    }
+
+    /// Keeps new serials above a stored one, even if the system's clock has been set back.
+    pub fn skip_past(&mut self, serial: Serial) {
+        self.last_serial = self.last_serial.max(serial.0);
+    }
+
+    /// Takes what has been recorded since the last call.
+    pub fn poll_batch(&mut self) -> Option<Batch> {
+        let urgent = std::mem::take(&mut self.urgent);
+        let changes = std::mem::take(&mut self.changes);
+        (urgent || !changes.is_empty()).then_some(Batch {
+            changes,
+            position: self.recorded,
+            urgent,
+        })
+    }
+
+    /// Takes the store's word: how far it has committed, or why it cannot.
+    pub fn handle_commit(&mut self, now: Instant, result: Result<Position, String>) {
+        self.failure = result.map(|position| self.committed = self.committed.max(position)).err();
+        self.awaited = self
+            .awaited
+            .filter(|(position, _)| *position > self.committed)
+            .map(|(position, _)| (position, now));
+    }
+
+    /// When the store will have been silent for too long.
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.awaited.filter(|_| self.failure.is_none()).map(|(_, since)| since + PATIENCE)
+    }
+
+    /// Returns whether the store has just begun to count as failing.
+    pub fn handle_timeout(&mut self, now: Instant) -> bool {
+        let is_overdue = self.next_deadline().is_some_and(|deadline| deadline <= now);
+        if is_overdue {
+            let cause = self.failure.insert(format!("nothing has been committed for {PATIENCE:?}"));
+            tracing::error!(cause, "the store cannot be written");
+        }
+        is_overdue
+    }
+}
