@@ -228,7 +228,7 @@ fn with_no_local_match_the_wait_for_a_list_is_bounded() {
         asked.world.advance(seconds(4));
         assert!(asked.outcome().is_none());
         asked.world.advance(seconds(1));
-        let cause = form.pick("matches the criteria", "no list came from b.example");
+        let cause = "no list came from b.example";
         assert_refused(&asked.outcome().unwrap(), 403, Some(form.pick(187, 240)), cause);
         let release = asked.partner.accept(&mut asked.world, "MESSAGE");
         assert_note(form, &release, "release", &asked.group);
@@ -241,7 +241,7 @@ fn a_partner_that_refuses_is_struck_off_at_once() {
     for form in BOTH {
         let mut asked = Asked::new(form, Scene::default(), "role=pilot");
         asked.answer(403);
-        let cause = form.pick("matches the criteria", "no list came from b.example");
+        let cause = "no list came from b.example";
         assert_refused(&asked.outcome().unwrap(), 403, Some(form.pick(187, 240)), cause);
         asked.world.assert_nothing_is_left();
         assert!(asked.partner.requests(&mut asked.world, "MESSAGE").is_empty());
@@ -400,10 +400,7 @@ fn the_partner_returns_its_clients_answer() {
                 .map(|part| (part.media_type.clone(), part.body.clone()))
                 .collect()
         };
-        assert_eq!(
-            parts(&relayed),
-            parts(&muster_sip::Message::parse(request.bytes()).unwrap())
-        );
+        assert_eq!(parts(&relayed), parts(&muster_sip::Message::parse(request.bytes()).unwrap()));
         assert!(primary.outcome(&mut world, &request).is_none());
         // A message that gets 480 is kept and tried again, so only a final "no" goes back.
         let status = form.pick(480, 403);

@@ -87,7 +87,15 @@ fn the_log_ties_a_group_to_its_call_id() {
         });
         let group = format!("group={}", form.group(&accepted));
         assert!(lines.iter().all(|line| line.contains(&group)), "{lines:#?}");
-        assert!(lines[0].contains(&format!("call_id=\"{}\"", accepted.call_id())), "{lines:#?}");
+        let call_id = format!("call_id=\"{}\"", accepted.call_id());
+        assert!(lines[0].contains(&call_id), "{lines:#?}");
+        assert!(
+            lines
+                .iter()
+                .filter(|line| line.contains("call: released"))
+                .all(|line| line.contains(&call_id)),
+            "{lines:#?}"
+        );
         world.assert_nothing_is_left();
     }
 }

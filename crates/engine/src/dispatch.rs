@@ -66,6 +66,9 @@ impl Procedures {
     ) -> Result<(), Reply> {
         let (info, method) = (&request.info, request.incoming.request.method());
         let to_session = !matches!(addressee, Addressee::Function);
+        if info.kind.is_some() || info.adhoc_alert.is_some() {
+            self.locations.handle_enclosed(cx, request, user);
+        }
         // A request about a running group goes to the system that controls it.
         let forwarding = |cx: &Context<'_>| match addressee {
             Addressee::Session => Ok(None),

@@ -177,6 +177,7 @@ impl Engine {
             procedures.inquiries.handle_timeout(cx);
             procedures.watches.handle_timeout(cx);
             procedures.call_relay.handle_timeout(cx);
+            procedures.subscription_relay.handle_timeout(cx);
         });
     }
 
@@ -230,6 +231,7 @@ impl Engine {
             procedures.inquiries.next_deadline(),
             procedures.watches.next_deadline(),
             procedures.call_relay.next_deadline(),
+            procedures.subscription_relay.next_deadline(),
         ];
         deadlines.into_iter().flatten().min()
     }

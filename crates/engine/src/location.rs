@@ -82,6 +82,22 @@ impl Locations {
         Ok(())
     }
 
+    /// Takes the report that a call, message or alert may carry, so that `near` starts from there.
+    /// One that cannot be read does not stop the request.
+    pub(crate) fn handle_enclosed(
+        &mut self,
+        cx: &mut Context<'_>,
+        request: &McRequest,
+        user: &McId,
+    ) {
+        let body = request.parts.get(request.service.location_type());
+        if let Some(report) =
+            body.and_then(|body| LocationInfo::parse(request.service, body).ok()?.report)
+        {
+            let _ = self.handle_report(cx, report, user);
+        }
+    }
+
     pub(crate) fn handle_timeout(&mut self, cx: &Context<'_>) {
         while let Some((_, key)) = self.expiries.pop_front_if(|(expiry, _)| *expiry <= cx.now) {
             if let Some(asker) = self.requests.remove(&key) {

@@ -18,6 +18,7 @@ use crate::{
 
 /// Timer C of a proxy (RFC 3261 §16.6): the caller may vanish without a CANCEL.
 const LONGEST_RINGING: Duration = Duration::from_secs(185);
+const MAX_RELAYS: usize = 200_000;
 const ANSWER_STATE: &str = "P-Answer-State";
 
 /// The calls that pass through this system.
@@ -61,6 +62,7 @@ impl CallRelay {
             .map_err(|why| why.refusal(request.service, &id))?;
         let hops = request.hops_left()?;
         require_offer(request)?;
+        self.check_room()?;
 
         let mode = cx
             .directory
@@ -95,6 +97,7 @@ impl CallRelay {
         forwarding: &Forwarding,
     ) -> Result<(), Reply> {
         require_offer(request)?;
+        self.check_room()?;
         let inbound = cx.sip.take_call(cx.now, &request.incoming, own_contact(forwarding.icsi));
         let outbound =
             cx.sip.invite(cx.now, own_contact(forwarding.icsi), [forwarding.outgoing(cx.system)]);
@@ -191,6 +194,15 @@ impl CallRelay {
     /// How many calls pass through.
     pub fn count(&self) -> usize {
         self.sides.len().div_ceil(2)
+    }
+
+    fn check_room(&self) -> Result<(), Reply> {
+        let full = || {
+            Reply::new(StatusCode::ServerInternalError)
+                .warning("too many calls")
+                .header("Retry-After", 30)
+        };
+        if self.count() < MAX_RELAYS { Ok(()) } else { Err(full()) }
     }
 
     /// Takes the inbound call, then the outbound one.

@@ -1,9 +1,14 @@
 //! Keeps our participating function in the path of a user's subscription to a partner's session
 //! (TS 24.379 §10.1.3.3).
 
-use std::collections::{BTreeMap, HashMap};
+use std::{
+    collections::{BTreeMap, HashMap},
+    time::{Duration, Instant},
+};
 
-use muster_sip::{Contact, Content, Incoming, Reply, SubscriptionEvent, SubscriptionKey};
+use muster_sip::{
+    Contact, Content, Incoming, Reply, SubscriptionEvent, SubscriptionKey, TimerQueue,
+};
 use muster_system::{Context, McRequest, Role};
 
 use crate::{
@@ -12,6 +17,10 @@ use crate::{
 };
 
 const MAX_RELAYS: usize = 100_000;
+/// Ours is renewed halfway through this many seconds, which is how we notice a partner that has
+/// lost it. A user's own may last for ever.
+const LEASE: u32 = 3600;
+const RENEWAL: Duration = Duration::from_secs(LEASE as u64 / 2);
 
 /// The subscriptions that pass through this system.
 #[derive(Debug, Default)]
@@ -20,6 +29,7 @@ pub struct SubscriptionRelay {
     relays: BTreeMap<SubscriptionKey, Relay>,
     /// From the user's subscription to ours.
     upstream: HashMap<SubscriptionKey, SubscriptionKey>,
+    timers: TimerQueue<SubscriptionKey>,
 }
 
 #[derive(Debug)]
@@ -29,6 +39,7 @@ struct Relay {
     headers: Content,
     /// Whether the partner has been asked for its last NOTIFY.
     ending: bool,
+    renewal: Option<Instant>,
 }
 
 #[derive(Debug)]
@@ -60,11 +71,13 @@ impl SubscriptionRelay {
             contact.clone(),
             forwarding.outgoing(cx.system),
             event,
-            expires,
+            expires.min(LEASE),
         );
         let user = Downstream::Waiting(Box::new(request.incoming.clone()));
         let headers = cx.system.headers(forwarding.icsi, Role::Participating);
-        self.relays.insert(key, Relay { user, contact, headers, ending: expires == 0 });
+        let mut relay = Relay { user, contact, headers, ending: expires == 0, renewal: None };
+        self.timers.set(key, &mut relay.renewal, Some(cx.now + RENEWAL));
+        self.relays.insert(key, relay);
         Ok(())
     }
 
@@ -84,7 +97,9 @@ impl SubscriptionRelay {
         let Some(relay) = self.relays.get_mut(&ours) else { return };
         match event {
             SubscriptionEvent::Ready => {}
-            SubscriptionEvent::Refreshed(expires) => cx.sip.resubscribe(cx.now, ours, expires),
+            SubscriptionEvent::Refreshed(expires) => {
+                cx.sip.resubscribe(cx.now, ours, expires.min(LEASE))
+            }
             SubscriptionEvent::Expired => relay.unsubscribe(cx, ours),
             SubscriptionEvent::Accepted(_) => drop(self.upstream.insert(relay.accept(cx), ours)),
             SubscriptionEvent::Notified { notify, terminated } => {
@@ -108,6 +123,21 @@ impl SubscriptionRelay {
         }
     }
 
+    /// Renews our subscriptions that are due.
+    pub fn handle_timeout(&mut self, cx: &mut Context<'_>) {
+        while let Some(key) = self.timers.pop_due(cx.now) {
+            if let Some(relay) = self.relays.get_mut(&key).filter(|relay| !relay.ending) {
+                cx.sip.resubscribe(cx.now, key, LEASE);
+                self.timers.set(key, &mut relay.renewal, Some(cx.now + RENEWAL));
+            }
+        }
+    }
+
+    /// When a renewal is next due.
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.timers.next_deadline()
+    }
+
     /// Ends every subscription.
     pub fn shut_down(&mut self, cx: &mut Context<'_>) {
         while let Some((&key, relay)) = self.relays.iter_mut().next() {
@@ -122,16 +152,17 @@ impl SubscriptionRelay {
     }
 
     fn end(&mut self, cx: &mut Context<'_>, ours: SubscriptionKey, reason: &str, content: Content) {
-        match self.relays.remove(&ours).map(|relay| relay.user) {
-            Some(Downstream::Accepted(user)) => {
+        let Some(mut relay) = self.relays.remove(&ours) else { return };
+        self.timers.set(ours, &mut relay.renewal, None);
+        match relay.user {
+            Downstream::Accepted(user) => {
                 self.upstream.remove(&user);
                 cx.sip.terminate(cx.now, user, reason, content);
             }
-            Some(Downstream::Waiting(incoming)) => {
+            Downstream::Waiting(incoming) => {
                 let reply = Reply::new(480).warning("the partner's subscription has ended");
                 cx.sip.respond(cx.now, incoming.key, reply);
             }
-            None => {}
         }
     }
 }

@@ -61,6 +61,7 @@ impl Group {
             (News::Added(list), true) => self.matching.update(Some(partner), ids(list), true),
             (News::Removed(list), true) => self.matching.update(Some(partner), ids(list), false),
             (News::Unavailable { .. }, true) => {
+                self.matching.note_silence(partner);
                 let changes = self.matching.drop_outdated(partner);
                 return self.apply(step, &changes, &"the criteria changed");
             }
@@ -98,7 +99,10 @@ impl Group {
 
     pub(crate) fn handle_timer(&mut self, step: &mut Step<'_, '_>, timer: Timer) {
         match (timer, &mut self.call) {
-            (Timer::PartnerWait, _) => self.matching.stop_waiting(step.cx),
+            (Timer::PartnerWait, _) => {
+                let changes = self.matching.stop_waiting(step.cx);
+                self.apply(step, &changes, &"the criteria changed");
+            }
             (Timer::AlertLifetime, _) => self.cancel_alert(step, None),
             (Timer::Ring(leg), Some(call)) => call.handle_no_answer(step, leg),
             (Timer::Retry, Some(call)) => call.handle_retry(step),

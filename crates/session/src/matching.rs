@@ -37,6 +37,8 @@ pub(crate) struct Matching {
     outdated: BTreeSet<PartnerId>,
     /// The partners whose first list is still worth waiting for.
     awaited: BTreeSet<PartnerId>,
+    /// The partners that refused, or sent no list in time.
+    silent: BTreeSet<PartnerId>,
     deadline: Option<Instant>,
 }
 
@@ -60,6 +62,7 @@ impl Matching {
             matches: BTreeMap::new(),
             outdated: BTreeSet::new(),
             awaited: BTreeSet::new(),
+            silent: BTreeSet::new(),
             deadline: None,
         }
     }
@@ -74,6 +77,19 @@ impl Matching {
 
     pub(crate) fn contains(&self, user: &McId) -> bool {
         self.matches.values().any(|users| users.contains(user))
+    }
+
+    pub(crate) fn note_silence(&mut self, partner: PartnerId) {
+        self.silent.insert(partner);
+    }
+
+    /// Why nobody was found, if the group has criteria.
+    pub(crate) fn nobody(&self, cx: &Context<'_>) -> Option<String> {
+        let silent = self
+            .silent
+            .iter()
+            .flat_map(|partner| ["; no list came from ", &cx.system.partner(*partner).domain]);
+        Some(silent.fold(self.selection()?.nobody(cx), |cause, piece| cause + piece))
     }
 
     pub(crate) fn awaits_partners(&self) -> bool {
@@ -126,11 +142,15 @@ impl Matching {
     }
 
     /// Nothing waits for the slow partners any longer, but their lists still count when they come.
-    pub(crate) fn stop_waiting(&mut self, cx: &Context<'_>) {
+    pub(crate) fn stop_waiting(&mut self, cx: &Context<'_>) -> Vec<Change> {
         self.deadline = None;
+        let mut changes = Vec::new();
         for partner in std::mem::take(&mut self.awaited) {
             tracing::warn!(group = %self.group, partner = cx.system.partner(partner).domain, "no list came in time");
+            self.silent.insert(partner);
+            changes.extend(self.drop_outdated(partner));
         }
+        changes
     }
 
     /// Takes the whole list of one source.

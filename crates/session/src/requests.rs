@@ -183,6 +183,12 @@ impl Sessions {
         let key = self.named_group(request).ok_or_else(unknown)?;
         let start = |group: &mut Group, step: &mut Step<'_, '_>| {
             if let Some(call) = &mut group.call {
+                step.cx.check_right(
+                    request.service,
+                    user,
+                    Right::Participate,
+                    Warning::NotAllowedToParticipate,
+                )?;
                 return call.rejoin(step, request, user);
             }
             let sender = group.alert.as_ref().ok_or_else(unknown)?.sender.clone();

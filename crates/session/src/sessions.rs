@@ -87,7 +87,9 @@ impl Sessions {
     /// Takes news from the media plane.
     pub fn handle_media(&mut self, cx: &mut Context<'_>, event: Event) {
         if let Some(&key) = self.hub.by_media.get(&event.group()) {
-            self.step(cx, key, |group, _| group.call.as_mut().map(|call| call.handle_media(event)));
+            self.step(cx, key, |group, step| {
+                group.call.as_mut().map(|call| call.handle_media(step, event))
+            });
         }
     }
 

@@ -25,6 +25,8 @@ pub struct Settings {
     pub max_groups: usize,
     /// The most calls and alerts that one user may have started and running.
     pub max_groups_per_user: usize,
+    /// A file of at most this many bytes is a mandatory download (TS 24.282 §11.2).
+    pub auto_receive: Option<u64>,
     /// The codecs and floor rules that offers are read by.
     pub media: muster_media::Settings,
 }
@@ -72,6 +74,7 @@ impl Default for Settings {
             alert_lifetime: Duration::from_secs(4 * 3600),
             max_groups: 100_000,
             max_groups_per_user: 2_000,
+            auto_receive: None,
             media: muster_media::Settings::default(),
         }
     }

@@ -74,6 +74,10 @@ impl Content {
             .copy_headers(message, &["Content-Encoding", "Content-Transfer-Encoding"])
     }
 
+    pub(crate) fn has_headers(&self) -> bool {
+        !self.headers.is_empty()
+    }
+
     pub(crate) fn size(&self) -> usize {
         self.headers.len() + self.media_type.len() + self.body.len() + 48
     }

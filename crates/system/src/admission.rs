@@ -169,6 +169,13 @@ impl Announcement {
         self.template = self.info.template(self.icsi.service());
     }
 
+    /// Replaces the part of `media_type` with what `change` makes of it, if it makes anything.
+    pub fn amend_part(&mut self, media_type: &str, change: impl Fn(&Bytes) -> Option<Bytes>) {
+        for (_, body) in self.parts.iter_mut().filter(|(kind, _)| *kind == media_type) {
+            *body = change(body).unwrap_or_else(|| body.clone());
+        }
+    }
+
     /// The same with no part but the info body.
     pub fn without_parts(self) -> Self {
         Self { parts: Vec::new(), ..self }

@@ -89,7 +89,14 @@ impl Context<'_> {
             request.refuse(Warning::CannotDetermineCalledParty, "no recipient is named")
         })?;
         // A user hidden from the partner, or of a third system, looks like one who does not exist.
-        let filter = self.system.partner(partner).policy.expose.as_ref();
+        // The end of an alert is the exception: leaving the exposed area is what causes it.
+        let filter = self
+            .system
+            .partner(partner)
+            .policy
+            .expose
+            .as_ref()
+            .filter(|_| request.info.adhoc_alert != Some(false));
         let exposed = filter.is_none_or(|filter| {
             self.directory.matches(self.now, id, &Query::new(service, filter.clone()))
         });

@@ -36,6 +36,8 @@ pub struct PartnerPolicy {
     pub ask: bool,
     /// Whether we answer its criteria.
     pub answer: bool,
+    /// Whether a call invites its users with one INVITE, and whether we take such an INVITE from it.
+    pub bundle: bool,
     /// It can find and reach only those of our users who match this.
     pub expose: Option<Criteria>,
     /// What its users may do in our groups beyond taking part.
@@ -45,7 +47,7 @@ pub struct PartnerPolicy {
 impl Default for PartnerPolicy {
     fn default() -> Self {
         let (services, grants) = (Service::ALL.into(), BTreeMap::new());
-        Self { services, ask: true, answer: true, expose: None, grants }
+        Self { services, ask: true, answer: true, bundle: false, expose: None, grants }
     }
 }
 

@@ -25,7 +25,9 @@ fn a_newly_authorised_client_alone_gets_the_configuration() {
     for mut stage in both(Scene::default().config(A, keys)) {
         let service = stage.service;
         stage.start_client("tablet", "ben", |_| ());
-        stage.request("tablet", |client, now| client.register(now, &[service]));
+        for _ in ["the first", "a refresh"] {
+            stage.request("tablet", |client, now| client.register(now, &[service]));
+        }
         assert_eq!(stage.each(configured), [("tablet".into(), service)]);
         let sent = stage.sent_to("tablet", "MESSAGE");
         assert_eq!(sent.len(), 1);

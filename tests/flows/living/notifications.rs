@@ -101,6 +101,7 @@ fn a_notification_without_a_list_or_for_an_unknown_group_is_refused() {
 fn a_partner_that_restarted_is_asked_again_and_the_group_heals() {
     let scene = Scene::default().config(A, "[interconnect]\nask_again = '60s'");
     for mut stage in running(scene.clone()) {
+        stage.wipe_store(B);
         stage.start_server(&scene.file(B));
         stage.request("gus", |client, now| client.register(now, &[]));
         stage.move_to("gus", HARBOUR);

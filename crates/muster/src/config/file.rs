@@ -3,7 +3,8 @@
 use std::{
     collections::BTreeMap,
     net::{IpAddr, SocketAddr},
-    num::{NonZeroU8, NonZeroU16, NonZeroU32, NonZeroUsize},
+    num::{NonZeroU8, NonZeroU16, NonZeroU32, NonZeroU64, NonZeroUsize},
+    path::PathBuf,
 };
 
 use muster_bodies::{Alias, GroupId, McId};
@@ -45,6 +46,7 @@ pub(super) struct File {
     pub(super) sip: Sip,
     pub(super) media: Media,
     pub(super) floor: Floor,
+    pub(super) msrp: Msrp,
     pub(super) admin: Admin,
     pub(super) store: Store,
     pub(super) auth: Auth,
@@ -110,6 +112,17 @@ tables! {
         preemption: bool,
         preemptive_priority: u8,
         max_talkers: NonZeroU8,
+    }
+    Msrp {
+        port: NonZeroU16,
+        max_message_size: NonZeroU64,
+        max_file_size: NonZeroU64,
+        auto_receive: u64,
+        backlog: NonZeroU64,
+        memory: NonZeroU64,
+        timeout: Time,
+        spool_folder: PathBuf,
+        spool_limit: NonZeroU64,
     }
     Admin {
         listen: Text<SocketAddr>,
@@ -232,13 +245,14 @@ pub(super) struct Partner {
     pub(super) services: Option<Vec<ServiceName>>,
     pub(super) ask: Option<bool>,
     pub(super) answer: Option<bool>,
+    pub(super) bundle: Option<bool>,
     pub(super) expose: Option<Spanned<Text<Criteria>>>,
     #[serde(default)]
     pub(super) grant: BTreeMap<Spanned<String>, Vec<Text<Right>>>,
 }
 
 #[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, expecting = "a table")]
 pub(super) struct MessageRule {
     pub(super) kinds: Vec<Text<MessageKind>>,
     pub(super) only: Spanned<Text<Criteria>>,

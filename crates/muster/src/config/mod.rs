@@ -67,12 +67,12 @@ impl Config {
         let mut engine =
             muster_engine::Settings::new(network::system(&file, &listeners)?, listeners);
         let transport = network::apply(&file.sip, &mut engine);
-        policy::apply(&file, &mut engine)?;
+        policy::apply(&file, folder, &mut engine)?;
         Ok(Self {
             directory: population::directory(&file, &engine.system)?,
             transport,
             store: Storage::new(&file.store, &engine.system.domain, folder),
-            media: network::media(&file.media, &engine.sip.listeners)?,
+            media: network::media(&file, &engine.sip.listeners)?,
             admin: network::admin(&file.admin, &engine.sip.listeners),
             engine,
         })

@@ -70,7 +70,8 @@ pub(super) fn apply(sip: &file::Sip, engine: &mut muster_engine::Settings) -> Op
     options
 }
 
-pub(super) fn media(media: &file::Media, listeners: &[Listener]) -> Result<Addresses, Fault> {
+pub(super) fn media(file: &File, listeners: &[Listener]) -> Result<Addresses, Fault> {
+    let media = &file.media;
     let address = media.address.as_ref().map(|address| address.get_ref().0);
     let mut addresses = Addresses::new(address.unwrap_or(first_address(listeners)));
     set(&mut addresses.advertised, media.advertise.as_ref().map(|address| address.get_ref().0));
@@ -82,6 +83,8 @@ pub(super) fn media(media: &file::Media, listeners: &[Listener]) -> Result<Addre
             "clients need one address, of the bound one's IP version, in media.advertise",
         ));
     }
+    set(&mut addresses.msrp_port, file.msrp.port);
+    addresses.msrp_port_is_fixed = file.msrp.port.is_some();
     if let Some(ports) = &media.ports {
         let [first, last] = ports.get_ref()[..] else {
             return Err(Fault::at(ports, "expected [first, last]"));
@@ -143,6 +146,7 @@ fn partner(entry: &file::Partner, listeners: &[Listener]) -> Result<Partner, Fau
     );
     set(&mut policy.ask, entry.ask);
     set(&mut policy.answer, entry.answer);
+    set(&mut policy.bundle, entry.bundle);
     policy.expose = entry.expose.as_ref().map(|criteria| criteria.get_ref().0.clone());
     for (user, rights) in &entry.grant {
         let id = user.get_ref().parse::<McId>().map_err(|error| Fault::at(user, error))?;
@@ -160,7 +164,8 @@ fn partner(entry: &file::Partner, listeners: &[Listener]) -> Result<Partner, Fau
 fn flow_to(route: &Uri, listeners: &[Listener]) -> Result<Flow, String> {
     let transport =
         route.params().get("transport").map_or(Some(Transport::Udp), Transport::from_name);
-    let transport = transport.ok_or("the transport must be udp or tcp")?;
+    let transport =
+        transport.filter(|&it| it != Transport::Tls).ok_or("the transport must be udp or tcp")?;
     let port = route.port().unwrap_or(SIP_PORT);
     let addresses: Vec<SocketAddr> = match route.ip() {
         Some(ip) => vec![(ip, port).into()],

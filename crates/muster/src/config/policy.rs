@@ -1,6 +1,6 @@
 //! How the procedures behave: the tables that only override defaults.
 
-use std::time::Duration;
+use std::{path::Path, time::Duration};
 
 use muster_bodies::Service;
 use muster_engine::{SendConfiguration, Settings};
@@ -22,7 +22,7 @@ macro_rules! set_each {
     };
 }
 
-pub(super) fn apply(file: &File, engine: &mut Settings) -> Result<(), Fault> {
+pub(super) fn apply(file: &File, folder: &Path, engine: &mut Settings) -> Result<(), Fault> {
     if let Some(mode) = file.auth.mode.as_ref().filter(|mode| *mode.get_ref() == AuthMode::Token) {
         return Err(Fault::at(mode, "this version cannot check access tokens; use \"asserted\""));
     }
@@ -35,6 +35,10 @@ pub(super) fn apply(file: &File, engine: &mut Settings) -> Result<(), Fault> {
     service(&file.mcptt, engine.system.service_mut(Service::Mcptt));
     service(&file.mcdata, engine.system.service_mut(Service::Mcdata));
     sessions(file, &mut engine.sessions)?;
+    let (data, msrp) = (&mut engine.sessions.media.data, &file.msrp);
+    set_each!(data, msrp, max_message_size, max_file_size, backlog, memory, timeout, spool_limit);
+    data.spool_folder = msrp.spool_folder.as_ref().map(|path| folder.join(path));
+    engine.sessions.auto_receive = msrp.auto_receive;
     short_data(&file.short_data, &mut engine.short_data);
     set_each!(
         engine.interconnect,

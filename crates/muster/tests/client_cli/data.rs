@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::lab::{LASTING_GROUPS, Lab};
+use crate::lab::Lab;
 
 fn content(size: usize) -> Vec<u8> {
     (0..size).map(|n| (n ^ n >> 9) as u8).collect()
@@ -36,7 +36,7 @@ fn everyone_in_a_session_may_say_something() {
 
 #[test]
 fn a_large_message_has_a_session_of_its_own() {
-    let lab = Lab::start(LASTING_GROUPS);
+    let lab = Lab::start("");
     let (mut ben, text) = (lab.user("ben", &[]), "x".repeat(70_000));
     assert_eq!(lab.run("ann", &[&format!("send --large role=medic {text}")]).0, 0);
     assert_eq!(ben.event("message")["text"], text);
@@ -44,7 +44,7 @@ fn a_large_message_has_a_session_of_its_own() {
 
 #[test]
 fn files_arrive_whole_under_safe_new_names() {
-    let lab = Lab::start(LASTING_GROUPS);
+    let lab = Lab::start("");
     fs::create_dir(lab.path("in")).unwrap();
     fs::write(lab.path("in/site_plan.bin"), "kept").unwrap();
     let mut ben = lab.user("ben", &["--downloads", "in"]);
@@ -63,7 +63,7 @@ fn files_arrive_whole_under_safe_new_names() {
 
 #[test]
 fn a_file_rings_unless_it_is_mandatory() {
-    let lab = Lab::start(LASTING_GROUPS);
+    let lab = Lab::start("");
     fs::write(lab.path("plan"), content(100)).unwrap();
     let mut ben = lab.user("ben", &["--downloads", ".", "--answer", "manual"]);
     let mut ann = lab.user("ann", &[]);
@@ -77,7 +77,7 @@ fn a_file_rings_unless_it_is_mandatory() {
 
 #[test]
 fn without_a_folder_no_file_is_taken() {
-    let lab = Lab::start(LASTING_GROUPS);
+    let lab = Lab::start("");
     fs::write(lab.path("plan"), content(100)).unwrap();
     let (mut ann, mut ben) = (lab.user("ann", &[]), lab.user("ben", &[]));
     ann.enter("send-file role=medic plan --mandatory");
@@ -96,4 +96,42 @@ fn a_missing_file_or_folder_is_named() {
     assert!(status == 1 && errors.starts_with("muster: absent: No such file"), "{status} {errors}");
     let (status, _, errors) = crate::lab::finish(lab.client("ann").args(["--downloads", "absent"]));
     assert!(status == 2 && errors.contains("it is not a folder"), "{status} {errors}");
+}
+
+#[test]
+fn a_receiver_who_answers_after_the_sender_has_gone_gets_the_file() {
+    let lab = Lab::start("");
+    fs::create_dir(lab.path("late")).unwrap();
+    fs::write(lab.path("plan"), content(300_000)).unwrap();
+    let mut ben = lab.user("ben", &["--downloads", "."]);
+    let mut cat = lab.user("cat", &["--downloads", "late", "--answer", "manual"]);
+    assert_eq!(lab.run("ann", &["send-file sip:ben@a.example,sip:cat@a.example plan"]).0, 0);
+    ben.event("received");
+    cat.event("invited");
+    cat.enter("answer").event("received");
+    assert_eq!(fs::read(lab.path("late/plan")).unwrap(), content(300_000));
+    assert_eq!(cat.event("ended")["reason"], "transmission succeeded");
+}
+
+#[test]
+fn a_small_file_is_mandatory_and_a_large_one_is_refused() {
+    let lab = Lab::start("msrp = { auto_receive = 100, max_file_size = 200 }");
+    let mut ben = lab.user("ben", &["--downloads", ".", "--answer", "manual"]);
+    let mut ann = lab.user("ann", &[]);
+    for size in [100, 201] {
+        fs::write(lab.path(&format!("f{size}")), content(size)).unwrap();
+    }
+    ann.enter("send-file role=medic f100");
+    assert_eq!(ben.event("received")["file"], "./f100-2");
+    let refusal = ann.enter("send-file role=medic f201").event("error").to_string();
+    assert!(refusal.contains("403") && refusal.contains("219"), "{refusal}");
+}
+
+#[test]
+fn the_sender_hears_that_its_file_was_downloaded() {
+    let lab = Lab::start("");
+    fs::write(lab.path("plan"), content(100)).unwrap();
+    let (mut ann, _ben) = (lab.user("ann", &[]), lab.user("ben", &["--downloads", "."]));
+    ann.enter("send-file role=medic plan --confirm");
+    while ann.event("disposition")["state"] != "downloaded" {}
 }

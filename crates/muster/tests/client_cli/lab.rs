@@ -23,8 +23,6 @@ use tempfile::TempDir;
 use tokio::{runtime, sync::oneshot};
 
 pub(crate) const PATIENCE: Duration = Duration::from_secs(20);
-/// A group goes on when the sender of its file or message has left.
-pub(crate) const LASTING_GROUPS: &str = "release.initiator_leaves = false";
 
 const USERS: &str = r#"
     [[user]]
@@ -76,7 +74,7 @@ impl Lab {
             let address = sockets.listeners()[0].address;
             let text = format!(
                 "system.domain = 'a.example'\nsip.listen = ['udp:{address}', 'tcp:{address}']\n\
-                 admin.listen = '127.0.0.1:0'\n{more}\n{USERS}"
+                 admin.listen = '127.0.0.1:0'\nstore.url = 'sqlite::memory:'\n{more}\n{USERS}"
             );
             let mut config = Config::parse("lab", &text).unwrap();
             config.media.msrp_port = 0;

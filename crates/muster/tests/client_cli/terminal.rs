@@ -12,11 +12,11 @@ use nix::{
     sys::termios::tcgetattr,
 };
 
-use crate::lab::{LASTING_GROUPS, Lab, PATIENCE, Process};
+use crate::lab::{Lab, PATIENCE, Process};
 
 #[test]
 fn the_prompt_helps_forgives_shows_events_and_restores_the_terminal() {
-    let lab = Lab::start(LASTING_GROUPS);
+    let lab = Lab::start("");
     let pty =
         openpty(&Winsize { ws_row: 24, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 }, None).unwrap();
     let (mut keys, terminal) = (File::from(pty.master), || pty.slave.try_clone().unwrap());

@@ -20,6 +20,8 @@ pub(crate) enum Ending {
     },
     RequiredMissing(Vec<McId>),
     NoMedia(String),
+    /// The file or message of a one-way session will never be whole.
+    Broken(String),
     Cancelled,
     NobodyJoined,
     UserRequest,
@@ -64,6 +66,7 @@ impl fmt::Display for Ending {
             Self::Undetermined(_, cause) | Self::NoMedia(cause) => cause,
             Self::AllFailed { last, .. } => return write!(f, "no invitee joined; {last}"),
             Self::RequiredMissing(_) => "a required participant did not acknowledge",
+            Self::Broken(cause) => return write!(f, "{}: {cause}", super::media::FAILED),
             Self::Cancelled => "the initiator cancelled",
             Self::NobodyJoined => "no invitee joined",
             Self::UserRequest => USER_RELEASE,

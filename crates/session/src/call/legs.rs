@@ -52,6 +52,10 @@ impl Call {
             }
             CallEvent::Description(sdp) => match self.profile.read_answer(&sdp) {
                 Ok(remote) => self.move_media(step, user, remote),
+                Err(error) if user == self.initiator() => {
+                    self.dismiss(step, user, None, &format!("unusable SDP: {error}"));
+                    self.handle_initiator_gone(step);
+                }
                 Err(error) => self.dismiss(
                     step,
                     user,
@@ -97,7 +101,7 @@ impl Call {
         }
         let waiting = self.roster.queued();
         if waiting > std::mem::replace(&mut self.reported_waiting, waiting) {
-            tracing::warn!(group = %self.group, waiting, "the group is full, so users wait for a free place");
+            tracing::warn!(group = %self.group, call_id = &*self.call_id, waiting, "the group is full, so users wait for a free place");
         }
     }
 
@@ -203,6 +207,13 @@ impl Call {
         hub.by_leg.insert(call, (*group, user.clone()));
 
         let (id, criteria) = (LegId(step.hub.serial()), self.criteria.clone());
+        if self.profile.kind() != MediaKind::Voice {
+            step.hub.media.push_back(Command::Invite {
+                group: self.media,
+                leg: id,
+                key: key.clone(),
+            });
+        }
         let mut leg =
             Leg { call, id, key, criteria, ring_deadline: None, has_rung: false, joined: None };
         step.set_timer(
@@ -273,8 +284,19 @@ impl Call {
             && (is_initiator || step.cx.rights_of(user).has(Right::ReleaseAny))
         {
             self.release(Ending::UserRequest);
-        } else if is_initiator && step.hub.settings.release.initiator_leaves {
-            self.release(Ending::InitiatorLeft);
+        } else if is_initiator {
+            self.handle_initiator_gone(step);
+        }
+    }
+
+    /// A data session first delivers what has been sent, so the sender's BYE cuts nobody off.
+    pub(super) fn handle_initiator_gone(&mut self, step: &mut Step<'_, '_>) {
+        match self.profile.kind() {
+            _ if !step.hub.settings.release.initiator_leaves => {}
+            MediaKind::Voice => self.release(Ending::InitiatorLeft),
+            MediaKind::Sds | MediaKind::File => {
+                step.hub.media.push_back(Command::Drain { group: self.media })
+            }
         }
     }
 
@@ -292,7 +314,7 @@ impl Call {
     }
 
     /// Forgets a member's leg, and returns the dialog that it was.
-    fn drop_leg(
+    pub(super) fn drop_leg(
         &mut self,
         step: &mut Step<'_, '_>,
         user: &McId,
@@ -301,8 +323,8 @@ impl Call {
         let mut leg = self.roster.take_leg(user, absence)?;
         step.set_timer(Timer::Ring(leg.call), &mut leg.ring_deadline, None);
         step.hub.by_leg.remove(&leg.call);
+        step.hub.media.push_back(Command::Leave { group: self.media, leg: leg.id });
         if leg.joined.is_some() {
-            step.hub.media.push_back(Command::Leave { group: self.media, leg: leg.id });
             self.watchers.note(user);
             self.had_departure = true;
         }
@@ -310,7 +332,7 @@ impl Call {
     }
 
     fn note_failure(&mut self, user: &McId, timed_out: bool, cause: &dyn std::fmt::Display) {
-        tracing::info!(group = %self.group, %user, %cause, "did not join");
+        tracing::info!(group = %self.group, call_id = &*self.call_id, %user, %cause, "did not join");
         self.note(Happening::DidNotJoin, Some(user), cause);
         if let Some(setup) = &mut self.setup {
             setup.note_failure(timed_out, format!("{user}: {cause}"));

@@ -1,12 +1,21 @@
 //! What the media plane's news means for a call.
 
-use muster_bodies::Warning;
-use muster_media::{Event, Refusal};
+use std::fmt::Display;
 
-use super::{Call, Ending};
+use bytes::Bytes;
+use muster_bodies::{DataMessage, McId, SignallingKind, Warning};
+use muster_media::{Event, LegId, Refusal};
+use muster_sip::{Content, Quoted};
+use muster_system::Happening;
+
+use super::{Call, Ending, roster::Absence};
+use crate::hub::Step;
+
+const SUCCEEDED: &str = "transmission succeeded";
+pub(super) const FAILED: &str = "transmission failed";
 
 impl Call {
-    pub(crate) fn handle_media(&mut self, event: Event) {
+    pub(crate) fn handle_media(&mut self, step: &mut Step<'_, '_>, event: Event) {
         match event {
             Event::Opened { local, .. } => self.local = Some(local),
             Event::Refused { reason: reason @ Refusal::FileTooLarge { .. }, .. } => {
@@ -15,16 +24,61 @@ impl Call {
             Event::Refused { reason, .. } => self.release(Ending::NoMedia(reason.to_string())),
             Event::Inactive { .. } => self.release(Ending::HangTime),
             Event::BroadcastEnded { .. } => self.release(Ending::BroadcastOver),
-            Event::Delivered { user, .. } => {
-                tracing::info!(group = %self.group, %user, "transmission succeeded");
+            Event::Delivered { leg, user, .. } => self.end_transfer(step, leg, &user, None),
+            Event::LegFailed { leg, user, cause, .. } => {
+                self.end_transfer(step, leg, &user, Some(&cause))
             }
-            Event::LegFailed { user, cause, .. } => {
-                tracing::info!(group = %self.group, %user, %cause, "transmission failed");
-            }
-            Event::Broken { cause, .. } => {
-                self.release(Ending::NoMedia(format!("transmission failed: {cause}")));
-            }
+            Event::Broken { cause, .. } => self.release(Ending::Broken(cause.to_string())),
             Event::Drained { .. } => self.release(Ending::InitiatorLeft),
         }
     }
+
+    /// Ends a leg that has all its data, or will get no more (TS 24.282 §10.2.5).
+    fn end_transfer(
+        &mut self,
+        step: &mut Step<'_, '_>,
+        leg: LegId,
+        user: &McId,
+        failure: Option<&dyn Display>,
+    ) {
+        if self.roster.leg(user).is_none_or(|current| current.id != leg) {
+            return;
+        }
+        // Criteria must not bring the same file again to someone who has it.
+        let (absence, cause, goodbye) = match failure {
+            None => {
+                (Absence::ByChoice, SUCCEEDED.into(), Content::default().reason(200, SUCCEEDED))
+            }
+            Some(cause) => (
+                Absence::Failed,
+                format!("{FAILED}: {cause}"),
+                transmission_failed(step, &cause.to_string()),
+            ),
+        };
+        let is_initiator = user == self.initiator();
+        if let Some(call) = self.drop_leg(step, user, (!is_initiator).then_some(absence)) {
+            tracing::info!(group = %self.group, call_id = step.cx.sip.call_id(call), %user, cause, "removed");
+            self.note(Happening::Removed, Some(user), &cause);
+            step.cx.sip.hang_up(step.cx.now, call, goodbye);
+        }
+        if is_initiator {
+            self.handle_initiator_gone(step);
+        }
+    }
+}
+
+/// The Reason has a fixed text, so the cause goes in a Warning.
+pub(super) fn transmission_failed(step: &Step<'_, '_>, cause: &str) -> Content {
+    let warning = format_args!("399 {} {}", step.cx.system.domain, Quoted(cause));
+    Content::default().reason(480, FAILED).header("Warning", warning)
+}
+
+/// An FD SIGNALLING PAYLOAD with the mandatory download element, unless it cannot be read.
+pub(super) fn make_mandatory(part: &Bytes) -> Option<Bytes> {
+    let DataMessage::Signalling(mut signalling) = DataMessage::parse(part).ok()? else {
+        return None;
+    };
+    let SignallingKind::Fd { mandatory_download, .. } = &mut signalling.kind else { return None };
+    *mandatory_download = true;
+    signalling.write().ok()
 }

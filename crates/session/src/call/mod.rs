@@ -14,7 +14,7 @@ pub(crate) use setup::Caller;
 
 use std::{fmt::Display, sync::Arc, time::Instant};
 
-use muster_bodies::{Alias, GroupId, McId, Service};
+use muster_bodies::{Alias, GroupId, McId, Service, media_type};
 use muster_media::{Command, Local, Mode, Profile};
 use muster_sip::{Contact, Content, Token};
 use muster_system::{Announcement, GroupEvent, Happening, Priority, Selection};
@@ -30,6 +30,8 @@ use watchers::Watchers;
 #[derive(Debug)]
 pub(crate) struct Call {
     group: GroupId,
+    /// That of the initiator's INVITE, for the log.
+    call_id: Box<str>,
     /// The secret in the session identity.
     identity: Token,
     contact: Contact,
@@ -63,10 +65,17 @@ impl Call {
     pub(crate) fn start(
         step: &mut Step<'_, '_>,
         group: GroupId,
-        announcement: Announcement,
+        mut announcement: Announcement,
         profile: Profile,
         caller: Caller<'_>,
     ) -> Self {
+        if profile
+            .file_size()
+            .zip(step.hub.settings.auto_receive)
+            .is_some_and(|(size, limit)| size <= limit)
+        {
+            announcement.amend_part(media_type::MCDATA_SIGNALLING, media::make_mandatory);
+        }
         let identity = step.cx.sip.tokens().token();
         let media = muster_media::GroupKey(step.hub.serial());
         let mode = Mode {
@@ -87,6 +96,7 @@ impl Call {
 
         let mut call = Self {
             group,
+            call_id: caller.request.incoming.request.call_id().into(),
             identity,
             contact: Contact {
                 user: [IDENTITY_PREFIX, identity.as_str()].concat().into(),
@@ -153,6 +163,9 @@ impl Call {
         matches: bool,
         cause: &dyn Display,
     ) {
+        if self.roster.known() >= roster::MAX_KNOWN && self.roster.get(user).is_none() {
+            return;
+        }
         let is_foreign = step.cx.partner_of(user).is_some();
         let must_leave = self.roster.update(user, |member| {
             (member.matches, member.is_foreign) = (matches, is_foreign);
@@ -191,14 +204,15 @@ impl Call {
 
     /// Ends every leg and subscription, and gives back what the call held.
     pub(crate) fn close(mut self, step: &mut Step<'_, '_>, ending: &Ending) {
-        let goodbye = Content::default().reason(200, &ending.to_string());
-        let mut call_id = None;
+        let goodbye = match ending {
+            Ending::Broken(cause) => media::transmission_failed(step, cause),
+            _ => Content::default().reason(200, &ending.to_string()),
+        };
         if let Some(setup) = self.setup.take() {
-            call_id = step.cx.sip.call_id(setup.leg.call).map(String::from);
             step.hub.by_leg.remove(&setup.leg.call);
             step.cx.sip.answer(step.cx.now, setup.leg.call, ending.refusal(self.service()));
         }
-        tracing::info!(group = %self.group, call_id, cause = ending.to_string(), "released");
+        tracing::info!(group = %self.group, call_id = &*self.call_id, cause = ending.to_string(), "released");
         self.note(Happening::CallEnded, None, ending);
         step.hub.history.extend(self.history.drain(..));
         self.end_subscriptions(step);
@@ -237,13 +251,16 @@ impl Call {
         let in_setup = self.setup.is_some();
         let present = self.roster.joined() + usize::from(in_setup);
         let expected = present + self.roster.ringing();
-        if present == 0 {
+        if self.profile.is_one_way() && self.had_company {
+            // Receivers leave as they finish, and one who is slow to answer still gets it all.
+            (expected == 0 && !matching.awaits_partners()).then_some(Ending::LastLeft)
+        } else if present == 0 {
             Some(Ending::LastLeft)
         } else if matching.awaits_partners() && !had_departure {
             None
         } else if expected == 1 && !self.had_company {
             Some(Ending::NobodyJoined)
-        } else if expected == 1 && had_departure && policy.second_last_leaves {
+        } else if expected == 1 && policy.second_last_leaves {
             Some(Ending::SecondLastLeft)
         } else if expected < policy.min_participants && !matching.awaits_partners() {
             Some(Ending::TooFew)

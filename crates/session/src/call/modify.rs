@@ -10,9 +10,6 @@ use muster_system::{Listed, McRequest, Priority, Selection, refuse};
 use super::{Call, legs::floor_priority, roster::ByHand};
 use crate::hub::Step;
 
-/// Changes by hand are remembered, so they cannot be made for more users than this.
-const MAX_REMEMBERED: usize = 1_000_000;
-
 /// What a request asks for, all of it checked and none of it done.
 #[derive(Debug, Default)]
 pub(crate) struct Offer {
@@ -164,7 +161,7 @@ impl Call {
             .count();
         let places =
             self.free_places(step) + offer.removed.iter().filter(|user| has_leg(user)).count();
-        if coming > places || self.roster.known() + entries.len() > MAX_REMEMBERED {
+        if coming > places || self.roster.known() + entries.len() > super::roster::MAX_KNOWN {
             let cause = format_args!("{coming} would be added and there is room for {places}");
             return Err(refuse(service, Warning::TooManyParticipants, cause));
         }

@@ -13,6 +13,9 @@ use muster_sip::CallKey;
 
 use crate::backoff::Backoff;
 
+/// Changes by hand and users' own choices are remembered, for at most this many users.
+pub(super) const MAX_KNOWN: usize = 1_000_000;
+
 #[derive(Debug)]
 pub(super) struct Roster {
     pub(super) initiator: McId,

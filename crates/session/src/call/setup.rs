@@ -128,12 +128,11 @@ impl Call {
         let setup = self.setup.as_mut()?;
         let open = matching.awaits_partners();
         if roster.joined() + roster.ringing() == 0 && !open {
-            return Some(match (setup.failure.take(), matching.selection()) {
+            return Some(match (setup.failure.take(), matching.nobody(step.cx)) {
                 (Some((timed_out, last)), _) => Ending::AllFailed { timed_out, last },
-                (None, Some(selection)) => Ending::Undetermined(
-                    Warning::CannotDetermineParticipants,
-                    selection.nobody(step.cx),
-                ),
+                (None, Some(cause)) => {
+                    Ending::Undetermined(Warning::CannotDetermineParticipants, cause)
+                }
                 (None, None) => Ending::Undetermined(
                     Warning::CannotDetermineCalledParty,
                     "nobody holds a listed alias".into(),

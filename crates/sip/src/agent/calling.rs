@@ -33,6 +33,8 @@ pub(super) struct SentInvite {
     /// What a first INVITE needs to be sent again after a 422.
     proposal: Option<Box<Proposal>>,
     forks: Vec<Fork>,
+    /// The headers of its CANCEL, for the BYE that an answer crossing it gets.
+    farewell: Option<Box<Content>>,
 }
 
 #[derive(Debug)]
@@ -56,6 +58,7 @@ impl SentInvite {
     pub(super) fn new(call: CallKey, dialog: Dialog, proposal: Option<Box<Proposal>>) -> Self {
         Self {
             call: Some(call),
+            farewell: None,
             cseq: dialog.local_cseq,
             dialog,
             authorization: None,
@@ -104,6 +107,7 @@ impl Agent {
     pub(super) fn abandon(&mut self, now: Instant, attempt: ClientKey, content: Content) {
         if let Some(invite) = self.invites.get_mut(&attempt) {
             (invite.call, invite.proposal) = (None, None);
+            invite.farewell = content.has_headers().then(|| Box::new(content.clone()));
         }
         self.core.clients.cancel(now, &self.core.settings.timing, attempt, content);
     }
@@ -244,7 +248,8 @@ impl Agent {
             }
             (None, _) if is_reinvite => {}
             (None, _) => {
-                let content = Content::default().reason(487, "the call is no longer wanted");
+                let unwanted = || Content::default().reason(487, "the call is no longer wanted");
+                let content = invite.farewell.as_deref().cloned().unwrap_or_else(unwanted);
                 self.core.send(now, None, &dialog.next(Method::BYE, None), &content);
             }
         }

@@ -53,6 +53,30 @@ const ROWS: &[Row] = &[
     ("media.speech_buffer = 0", |c| c.engine.sessions.media.speech_buffer == 0),
     ("media.nat_learning = false", |c| !c.engine.sessions.media.nat_learning),
 
+    ("msrp.port = 7", |c| c.media.msrp_port == 7 && c.media.msrp_port_is_fixed),
+    ("msrp.max_message_size = 7", |c| c.engine.sessions.media.data.max_message_size == 7),
+    ("msrp.max_file_size = 7", |c| c.engine.sessions.media.data.max_file_size == 7),
+    ("msrp.backlog = 7", |c| c.engine.sessions.media.data.backlog == 7),
+    ("msrp.memory = 7", |c| c.engine.sessions.media.data.memory == 7),
+    ("msrp.timeout = 7", |c| c.engine.sessions.media.data.timeout == SEVEN),
+    ("msrp.spool_limit = 7", |c| c.engine.sessions.media.data.spool_limit == 7),
+    ("msrp.auto_receive = 7", |c| c.engine.sessions.auto_receive == Some(7)),
+    ("msrp.spool_folder = 'spool'", |c| c.engine.sessions.media.data.spool_folder == Some("spool".into())),
+
+    ("store.url = 'sqlite:data/x.db'", |c| c.store.file == Some("data/x.db".into())),
+    ("store.url = 'sqlite::memory:'", |c| c.store.file.is_none()),
+    ("store.retention = 7", |c| c.store.retention == SEVEN),
+
+    ("short_data.max_remembered = 7", |c| c.engine.short_data.max_remembered == 7),
+    ("short_data.lifetime = 7", |c| c.engine.short_data.lifetime == SEVEN),
+    ("short_data.group_lifetime = 7", |c| c.engine.short_data.group_lifetime == SEVEN),
+    ("short_data.repeat_window = 7", |c| c.engine.short_data.repeat_window == SEVEN),
+    ("short_data.report_lifetime = 7", |c| c.engine.short_data.report_lifetime == SEVEN),
+    ("short_data.aggregate_time = 7", |c| c.engine.short_data.aggregate_time == SEVEN),
+    ("short_data.undelivered_retry = 7", |c| c.engine.short_data.undelivered_retry == SEVEN),
+    ("short_data.aggregate = true", |c| c.engine.short_data.aggregate),
+    ("short_data.rule = [{ kinds = ['binary'], only = 'area=port' }]", |c| shows(&c.engine.short_data.rules, "[Content(Binary)]") && shows(&c.engine.short_data.rules, "area=port")),
+
     ("floor.end_of_media = 7", |c| floor(c).end_of_media == SEVEN),
     ("floor.stop_talking = 7", |c| floor(c).stop_talking == SEVEN),
     ("floor.grace = 7", |c| floor(c).grace == SEVEN),
@@ -146,6 +170,7 @@ const ROWS: &[Row] = &[
     ("partner.psi.mcdata_cf = 'sip:x@y'", |c| is_set(partner(c).psis(), Mcdata, Controlling)),
     ("partner.services = ['mcptt']", |c| partner(c).policy.services == [Mcptt]),
     ("partner.services = ['mcdata']", |c| partner(c).policy.services == [Mcdata]),
+    ("partner.bundle = true", |c| partner(c).policy.bundle),
     ("partner.ask = false", |c| !partner(c).policy.ask),
     ("partner.answer = false", |c| !partner(c).policy.answer),
     ("partner.expose = 'area=port'", |c| partner(c).policy.expose.as_ref().is_some_and(|filter| filter.as_str() == "area=port")),
@@ -153,11 +178,7 @@ const ROWS: &[Row] = &[
 ];
 
 /// These are checked, and no value that is accepted changes anything.
-const WITHOUT_SETTING: [&str; 3] = [
-    "auth.mode = 'asserted'",
-    "store.url = 'sqlite:muster.db'",
-    "store.url = 'postgres://db/muster'",
-];
+const WITHOUT_SETTING: [&str; 1] = ["auth.mode = 'asserted'"];
 
 #[test]
 fn each_key_reaches_its_setting() {
@@ -175,9 +196,12 @@ fn each_key_reaches_its_setting() {
 fn no_key_is_left_out_of_that() {
     let lines = ROWS.iter().map(|(lines, _)| *lines).chain(WITHOUT_SETTING);
     let paths = lines.filter_map(|line| line.split(' ').next());
-    let tested: BTreeSet<_> = paths
-        .map(|path| if path.starts_with("labels.") { "labels" } else { path }.into())
-        .collect();
+    let keys = |path| match path {
+        "short_data.rule" => vec!["short_data.rule.kinds", "short_data.rule.only"],
+        _ if path.starts_with("labels.") => vec!["labels"],
+        _ => vec![path],
+    };
+    let tested: BTreeSet<_> = paths.flat_map(keys).map(String::from).collect();
     assert_eq!(Vec::from_iter(all_keys().symmetric_difference(&tested)), [""; 0]);
 }
 

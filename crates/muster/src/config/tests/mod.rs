@@ -48,10 +48,13 @@ fn load(lines: &str) -> Config {
 /// Whether these lines leave every setting as it is.
 fn changes_nothing(lines: &str) -> bool {
     let [with, without] = [lines, ""].map(|lines| {
-        let Config { engine, directory, transport, media, admin } = load(lines);
+        let Config { engine, directory, transport, media, admin, store } = load(lines);
         // From its table of users on, a directory prints random hashes.
         let head = format!("{directory:?}").split_once("UserTable").unwrap().0.to_owned();
-        format!("{:?}", (engine, head, Vec::from_iter(directory.users()), transport, media, admin))
+        format!(
+            "{:?}",
+            (engine, head, Vec::from_iter(directory.users()), transport, media, admin, store)
+        )
     });
     with == without
 }
