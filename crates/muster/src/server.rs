@@ -16,6 +16,7 @@ use muster_store::{StoreError, Writer};
 use muster_system::{Batch, Clock, Position};
 use tokio::{
     net::TcpListener,
+    signal::unix::{SignalKind, signal},
     sync::{mpsc, oneshot, watch},
     time::sleep_until,
 };
@@ -26,6 +27,7 @@ use crate::{admin, config::Config};
 const BATCH: usize = 32;
 /// How long the last BYEs and release notifications may take to be answered.
 const FAREWELL: Duration = Duration::from_secs(4);
+const SIGXFSZ: SignalKind = SignalKind::from_raw(25);
 const IDLE: Duration = Duration::from_secs(3600);
 
 /// A server whose listeners are all bound.
@@ -93,6 +95,8 @@ impl Server {
         let media = media::start(&config.media, config.engine.sessions.media.clone())?;
         let mut seed = [0; 32];
         getrandom::fill(&mut seed).map_err(ServerError::Random)?;
+        // Once this signal has a handler, a limit on file size fails a write and not the process.
+        drop(signal(SIGXFSZ));
         let unusable = |error| ServerError::Store(config.store.to_string(), error);
         let mut store = config.store.open(&config.engine.system.domain).map_err(unusable)?;
         tracing::info!(store = %config.store, admin = %admin_address, "serving {config}");
@@ -164,26 +168,27 @@ impl Server {
                 timer.as_mut().reset(deadline);
             }
             tokio::select! {
-                           input = self.sockets.recv() => {
-                               let now = Instant::now();
-                               let rest = std::iter::from_fn(|| self.sockets.try_recv());
-                               for input in [input].into_iter().chain(rest).take(BATCH) {
-                                   self.engine.handle_sip(now, |agent| input.deliver(now, agent));
-                               }
-                           }
-                           event = self.media.events.recv() => {
-                               self.engine.handle_media(Instant::now(), event.ok_or(ServerError::MediaStopped)?);
-                           }
-                           _ = self.media.commands.reserve(), if self.delayed.is_some() => {}
-                           changed = self.commits.changed() => {
-            changed.map_err(|_| ServerError::StoreStopped)?;
-            let result = self.commits.borrow_and_update().clone();
-            self.engine.handle_commit(Instant::now(), result);
+                input = self.sockets.recv() => {
+                    let now = Instant::now();
+                    let rest = std::iter::from_fn(|| self.sockets.try_recv());
+                    for input in [input].into_iter().chain(rest).take(BATCH) {
+                        self.engine.handle_sip(now, |agent| input.deliver(now, agent));
+                    }
+                }
+                event = self.media.events.recv() => {
+                    let event = event.ok_or(ServerError::MediaStopped)?;
+                    self.engine.handle_media(Instant::now(), event);
+                }
+                _ = self.media.commands.reserve(), if self.delayed.is_some() => {}
+                changed = self.commits.changed() => {
+                    changed.map_err(|_| ServerError::StoreStopped)?;
+                    let result = self.commits.borrow_and_update().clone();
+                    self.engine.handle_commit(Instant::now(), result);
+                }
+                Some(job) = self.jobs.recv() => job(Instant::now(), &mut self.engine),
+                () = &mut timer => self.engine.handle_timeout(Instant::now()),
+                () = &mut stop => return Ok(()),
             }
-                           Some(job) = self.jobs.recv() => job(Instant::now(), &mut self.engine),
-                           () = &mut timer => self.engine.handle_timeout(Instant::now()),
-                           () = &mut stop => return Ok(()),
-                       }
         }
     }
 

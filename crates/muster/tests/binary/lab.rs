@@ -4,13 +4,12 @@ use std::{
     cell::RefCell,
     collections::{BTreeMap, BTreeSet},
     fs,
-    io::Write,
     net::{Ipv6Addr, SocketAddr},
     ops::{Deref, DerefMut},
     process::Command,
 };
 
-use tempfile::NamedTempFile;
+use tempfile::{NamedTempFile, TempDir};
 
 use crate::{
     muster,
@@ -62,7 +61,8 @@ pub(crate) struct Lab {
     pub(crate) record: RefCell<Record>,
     setup: Setup,
     contacts: BTreeMap<&'static str, SocketAddr>,
-    _configuration: NamedTempFile,
+    /// Holds the configuration and the store.
+    _folder: TempDir,
 }
 
 /// A running scenario.
@@ -85,6 +85,7 @@ impl Lab {
             .unwrap()
             .replace("127.0.0.1:5060", &sip.to_string())
             .replace("127.0.0.1:8080", &admin.to_string())
+            .replace("sqlite::memory:", "sqlite:muster.db")
             .replace("127.0.0.1:5080", &route)
             .replace("127.0.0.1", &ip.to_string());
         for (table, line) in changes {
@@ -93,12 +94,13 @@ impl Lab {
             }
             text = text.replacen(table, &format!("{table}\n{line}"), 1);
         }
-        let mut configuration = NamedTempFile::new().unwrap();
-        configuration.write_all(text.as_bytes()).unwrap();
+        let folder = TempDir::new().unwrap();
+        let configuration = folder.path().join("muster.toml");
+        fs::write(&configuration, text).unwrap();
 
         let name = format!("muster, {setup:?}");
         let mut server =
-            Process::start(&name, muster().args(["serve", "--config"]).arg(configuration.path()));
+            Process::start(&name, muster().args(["serve", "--config"]).arg(configuration));
         server.wait_for("serving a.example");
         Self {
             server: server.into(),
@@ -108,7 +110,7 @@ impl Lab {
             record: RefCell::default(),
             setup,
             contacts,
-            _configuration: configuration,
+            _folder: folder,
         }
     }
 

@@ -6,6 +6,7 @@ mod flows;
 mod lab;
 mod phone;
 mod process;
+mod promise;
 mod serve;
 mod wireshark;
 

@@ -20,7 +20,7 @@ pub(crate) fn take_datagram(socket: &UdpSocket) -> Vec<u8> {
     let mut request = vec![0; 65_535];
     let (length, server) = socket.recv_from(&mut request).unwrap();
     request.truncate(length);
-    socket.send_to(&accept(&request), server).unwrap();
+    socket.send_to(&response(&request, "200 OK"), server).unwrap();
     request
 }
 
@@ -42,7 +42,7 @@ pub(crate) fn take_from_stream(listener: &TcpListener) -> Vec<u8> {
         stream.read_exact(&mut byte).unwrap();
         request.extend(byte);
     }
-    stream.write_all(&accept(&request)).unwrap();
+    stream.write_all(&response(&request, "200 OK")).unwrap();
     request
 }
 
@@ -73,11 +73,11 @@ impl Bystander {
     }
 }
 
-fn accept(request: &[u8]) -> Vec<u8> {
+pub(crate) fn response(request: &[u8], status: &str) -> Vec<u8> {
     let request = String::from_utf8_lossy(request);
     let is_copied = |line: &&str| {
         ["Via:", "From:", "To:", "Call-ID:", "CSeq:"].iter().any(|name| line.starts_with(name))
     };
     let headers: String = request.split_inclusive('\n').filter(is_copied).collect();
-    format!("SIP/2.0 200 OK\r\n{headers}Content-Length: 0\r\n\r\n").into()
+    format!("SIP/2.0 {status}\r\n{headers}Content-Length: 0\r\n\r\n").into()
 }

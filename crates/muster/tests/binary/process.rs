@@ -9,6 +9,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use rlimit::Resource;
 use tempfile::TempDir;
 
 /// How long anything may take. Only a failing test waits this long.
@@ -73,6 +74,18 @@ impl Process {
             let kill = format!("kill -{name} {}", self.child.id());
             assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
         }
+    }
+
+    /// Sends SIGKILL this instant, and waits for the end.
+    pub(crate) fn kill(&mut self) {
+        self.child.kill().and_then(|()| self.child.wait()).unwrap();
+    }
+
+    /// Lets no file of the process grow beyond `bytes`; `None` lifts the limit.
+    pub(crate) fn limit_files(&self, bytes: Option<u64>) {
+        let (_, hard) = Resource::FSIZE.get().unwrap();
+        let (id, limits) = (self.child.id().try_into().unwrap(), (bytes.unwrap_or(hard), hard));
+        rlimit::prlimit(id, Resource::FSIZE, Some(limits), None).unwrap();
     }
 
     fn output(&self, name: &str) -> String {

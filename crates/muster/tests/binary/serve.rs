@@ -86,7 +86,7 @@ fn a_port_in_use_is_named_in_the_only_line_of_output() {
     }
 }
 
-fn get(server: SocketAddr, path: &str) -> String {
+pub(crate) fn get(server: SocketAddr, path: &str) -> String {
     let mut stream = TcpStream::connect(server).unwrap();
     stream.set_read_timeout(Some(PATIENCE)).unwrap();
     write!(stream, "GET {path} HTTP/1.1\r\nHost: {server}\r\nConnection: close\r\n\r\n").unwrap();

@@ -42,14 +42,58 @@ pub(super) fn a_message_by_criteria_reaches_those_who_match(setup: Setup) -> Rec
     lab.finish()
 }
 
+pub(super) fn a_protected_message_follows_its_group_determination(setup: Setup) -> Record {
+    let lab = Lab::start(setup, &[]);
+    lab.register(&["ann", "ben"]);
+    let ben = lab.listen("ben", "take-secure-message", &[]);
+    let partner = lab.listen("partner", "partner", &[&format!("member={EVE}"), "calls=3"]);
+    let sent = lab.run("ann", "secure-message", &[]);
+    assert_has(&ben.finish(), sent.rsplit(' ').next().unwrap());
+    assert_has(&partner.finish(), &format!("got ad-hoc-group-sds for {EVE}"));
+    lab.finish()
+}
+
+pub(super) fn an_emergency_message_is_marked_and_needs_its_right(setup: Setup) -> Record {
+    let lab = Lab::start(setup, &[NO_PARTNER]);
+    lab.register(&["ann", "ben", "dan"]);
+    let ben = lab.listen("ben", "take-emergency-message", &[]);
+    lab.run("dan", "emergency-message-refused", &[]);
+    lab.run("ann", "emergency-message", &[]);
+    ben.finish();
+    lab.finish()
+}
+
+pub(super) fn the_sender_gets_a_result_and_then_a_disposition(setup: Setup) -> Record {
+    const ID: &str = "id=the-message-id-1";
+    let lab = Lab::start(setup, &[NO_PARTNER]);
+    lab.register(&["ann", "ben"]);
+    let ben = lab.listen("ben", "take-message", &[]);
+    let ann = lab.listen("ann", "take-result", &[]);
+    let sent = lab.run("ann", "message-with-reports", &[ID]);
+    ben.finish();
+    let result = ann.finish();
+    assert_has(&result, "delivered>sip:ben@a.example<");
+    assert_has(&result, "stored>sip:cat@a.example<");
+
+    let group = format!("group={}", sent.trim().rsplit(' ').next().unwrap());
+    let ann = lab.listen("ann", "take-disposition", &[]);
+    lab.run("ben", "disposition", &[ID, &group]);
+    assert_has(&ann.finish(), "got a disposition from sip:ben@a.example");
+
+    let cat = lab.listen("cat", "take-message", &[]);
+    lab.register(&["cat"]);
+    cat.finish();
+    lab.finish()
+}
+
 pub(super) fn binary_parts_arrive_untouched(setup: Setup) -> Record {
     let lab = Lab::start(setup, &[NO_PARTNER]);
     lab.register(&["ann", "ben"]);
     let ben = phone::udp(lab.contact("ben"));
-    lab.run("ann", "message-by-criteria", &["text=Tor 4 ✓"]);
+    lab.run("ann", "message-by-criteria", &["text=Tor 4 ✓", "id=the-message-id-1"]);
     let message = phone::take_datagram(&ben);
     let ids = b"\x11\x11\x11\x11\x11\x11\x41\x11\x81\x11\x11\x11\x11\x11\x11\x11\
-                \x22\x22\x22\x22\x22\x22\x42\x22\x82\x22\x22\x22\x22\x22\x22\x22";
+                the-message-id-1";
     let signalling = [b"signalling\r\n\r\n\x01\x00\x6a\x00\x00\x00", &ids[..], b"\r\n--"].concat();
     let payload = b"payload\r\n\r\n\x03\x01\x78\x00\x0a\x01Tor 4 \xe2\x9c\x93\r\n--";
     for part in [&signalling[..], payload] {

@@ -52,6 +52,9 @@ flows! {
 
     messages::a_message_by_list_reaches_both_systems: MCDATA, MCDATA.tcp();
     messages::a_message_by_criteria_reaches_those_who_match: MCDATA, MCDATA.tcp(), MCDATA.ipv6();
+    messages::a_protected_message_follows_its_group_determination: MCDATA;
+    messages::an_emergency_message_is_marked_and_needs_its_right: MCDATA;
+    messages::the_sender_gets_a_result_and_then_a_disposition: MCDATA;
     messages::binary_parts_arrive_untouched: MCDATA;
     messages::a_large_request_moves_to_tcp_and_falls_back_to_udp: MCDATA;
     messages::the_size_that_moves_a_request_to_tcp_is_a_setting: MCDATA;

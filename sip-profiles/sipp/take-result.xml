@@ -1,0 +1,31 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- Takes the result of a message that [user] sent, and prints it. -->
+<scenario name="take-result">
+  <recv request="MESSAGE">
+    <action>
+      <ereg search_in="hdr" header="P-Asserted-Service:" regexp="icsi.mcdata.sds$" check_it="true" assign_to="_"/>
+      <ereg search_in="body" regexp="&lt;[a-z:]*result[ >].*result>" check_it="true" assign_to="result"/>
+      <ereg search_in="body" regexp="resource-lists|participants-criteria" check_it_inverse="true" assign_to="_"/>
+      <ereg search_in="body" regexp="request-uri[^>]*>&lt;[^>]*>([^&lt;]+)" check_it="true" assign_to="_,recipient"/>
+      <assignstr assign_to="wanted" value="sip:[user]@[domain]"/>
+      <strcmp variable="recipient" variable2="wanted" check_it="true"/>
+      <ereg search_in="body" regexp="calling-user-id[^>]*>&lt;[^>]*>([^&lt;]+)" check_it="true" assign_to="_,sender"/>
+      <assignstr assign_to="wanted" value="sip:[user]@[domain]"/>
+      <strcmp variable="sender" variable2="wanted" check_it="true"/>
+      <ereg search_in="body" regexp="calling-group-id[^>]*>&lt;[^>]*>([^&lt;]+)" check_it="true" assign_to="_,group_id"/>
+      <log message="[user] got the result for [$group_id]: [$result]"/>
+    </action>
+  </recv>
+
+  <send><![CDATA[
+    SIP/2.0 200 OK
+    [last_Via:]
+    [last_From:]
+    [last_To:];tag=[pid]-[call_number]
+    [last_Call-ID:]
+    [last_CSeq:]
+    Content-Length: 0
+  ]]></send>
+
+  <Reference variables="_"/>
+</scenario>
