@@ -38,7 +38,7 @@ fn no_acknowledged_message_is_missing_however_often_both_systems_are_killed() {
     // Every third message is turned away for now, so only a store can bring it in the end.
     phones.is_choosy = true;
     for round in 0..12 {
-        phones.stream(10 + round);
+        phones.stream(11 + round);
         let (kills_a, kills_b) = (round % 3 != 1, round % 3 != 0);
         if kills_b {
             b.process.kill();
