@@ -32,7 +32,8 @@ impl Store {
             waiting,
             position,
             dropped: 0,
-            needs_scrub: false,
+            // A crash may have come between an erasure and its scrub.
+            needs_scrub: true,
         }
     }
 

@@ -1,0 +1,90 @@
+//! What goes in comes out, from this version's files and from earlier ones.
+
+use std::{fs, path::Path, sync::mpsc, time::Duration};
+
+use muster_store::{Table, Writer};
+use muster_system::{Change, Date};
+use rusqlite::Connection;
+use tempfile::TempDir;
+
+use crate::{batch, commit, everything, open, samples};
+
+#[test]
+fn every_change_is_read_back_as_it_was_written() {
+    let folder = TempDir::new().unwrap();
+    let path = folder.path().join("store.db");
+    commit(&mut open(&path).unwrap(), samples::version_1());
+    let mut store = open(&path).unwrap();
+    assert_eq!(everything(&mut store), samples::version_1());
+    for table in Table::ALL {
+        let mut rows = 0;
+        store.read(table, Date(0), |_| rows += 1).unwrap();
+        assert!(rows > 0, "the samples lack {table:?}");
+    }
+}
+
+#[test]
+fn a_store_of_version_1_opens_whole() {
+    let folder = TempDir::new().unwrap();
+    let path = folder.path().join("store.db");
+    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/store/version-1.sqlite");
+    fs::copy(fixture, &path).unwrap();
+    assert_eq!(everything(&mut open(&path).unwrap()), samples::version_1());
+}
+
+#[test]
+fn an_empty_value_erases_its_row() {
+    let folder = TempDir::new().unwrap();
+    let mut store = open(&folder.path().join("store.db")).unwrap();
+    commit(&mut store, samples::version_1());
+    let (mut erasures, mut history) = (Vec::new(), Vec::new());
+    for change in samples::version_1() {
+        erasures.push(match change {
+            Change::User(id, _) => Change::User(id, None),
+            Change::Bindings(id, _) => Change::Bindings(id, Vec::new()),
+            Change::Aliases(id, service, _) => Change::Aliases(id, service, Vec::new()),
+            Change::Point(id, _) => Change::Point(id, None),
+            Change::Cell(id, _) => Change::Cell(id, None),
+            Change::Dialog(tag, _) => Change::Dialog(tag, None),
+            Change::Question(id, partner, _) => Change::Question(id, partner, None),
+            Change::Watch(id, partner, service, _) => Change::Watch(id, partner, service, None),
+            Change::LiveGroup(id, _) => Change::LiveGroup(id, None),
+            Change::Content(serial, _) => Change::Content(serial, None),
+            kept => {
+                history.push(kept);
+                continue;
+            }
+        });
+    }
+    commit(&mut store, erasures);
+    assert_eq!(everything(&mut store), history);
+}
+
+#[test]
+fn a_row_that_cannot_be_read_costs_no_other() {
+    let folder = TempDir::new().unwrap();
+    let path = folder.path().join("store.db");
+    commit(&mut open(&path).unwrap(), samples::version_1());
+    let damage = "UPDATE users SET rights = '[' WHERE user_id LIKE 'sip:kim%'";
+    Connection::open(&path).unwrap().execute_batch(damage).unwrap();
+    assert_eq!(everything(&mut open(&path).unwrap()), samples::version_1()[1..]);
+}
+
+#[test]
+fn the_writer_reports_a_locked_file_and_commits_by_itself_once_it_is_free() {
+    let folder = TempDir::new().unwrap();
+    let path = folder.path().join("store.db");
+    let store = open(&path).unwrap();
+    let other = Connection::open(&path).unwrap();
+    other.execute_batch("BEGIN IMMEDIATE").unwrap();
+    let (report, reports) = mpsc::channel();
+    let writer = Writer::start(store, move |result| drop(report.send(result))).unwrap();
+    let next = || reports.recv_timeout(Duration::from_secs(30)).unwrap();
+    let row = Change::Cell(samples::user("ben"), Some(("262-01-1".into(), samples::NOW)));
+    writer.submit(batch(vec![row.clone()])).unwrap();
+    assert_eq!(next().unwrap_err(), "database is locked");
+    drop(other);
+    while next().is_err() {}
+    drop(writer);
+    assert_eq!(everything(&mut open(&path).unwrap()), [row]);
+}
