@@ -174,12 +174,13 @@ impl ShortData {
                 request.refuse(Warning::NotInGroup, format_args!("{notifier} was no recipient"))
             }
         })?;
-        // A session's reports are on many messages, so only a message's own can be told to be repeats.
-        if !recipient.may_report
-            || (message.origin == Origin::Own && recipient.reported.contains(disposition))
-        {
+        if !recipient.may_report {
             cx.sip.respond(cx.now, request.incoming.key, Reply::new(202));
             return Ok(());
+        }
+        // A session's reports are on many messages, so only a message's own can be told to be repeats.
+        if message.origin == Origin::Own && recipient.reported.contains(disposition) {
+            return self.acknowledge_repeat(cx, request, message.serial);
         }
         self.check_room(cx)?;
 
@@ -207,6 +208,26 @@ impl ShortData {
             notice.hold(request);
             notice.save_all(step);
         });
+        Ok(())
+    }
+
+    /// A repeated report is promised no sooner than the first, whose notice may not be committed.
+    fn acknowledge_repeat(
+        &mut self,
+        cx: &mut Context<'_>,
+        request: &McRequest,
+        about: Serial,
+    ) -> Result<(), Reply> {
+        cx.journal.check_store()?;
+        let group = &self.messages[&about].group;
+        let is_notice = |serial: &Serial| {
+            let message = self.messages.get(serial);
+            message.is_some_and(|it| it.origin == Origin::Notice && it.group == *group)
+        };
+        match self.books.uncommitted.iter().rev().copied().find(is_notice) {
+            Some(notice) => _ = self.step(cx, notice, |notice, _| notice.hold(request)),
+            None => cx.sip.respond(cx.now, request.incoming.key, Reply::new(202)),
+        }
         Ok(())
     }
 
