@@ -332,3 +332,34 @@ fn starting_the_call_gives_no_right_to_redirect_the_alert() {
         finish(&mut stage, &group);
     }
 }
+
+#[test]
+fn the_cancellation_reaches_a_user_who_has_left_the_area_that_its_system_exposes() {
+    for (mut stage, group) in raised(scene().partner(B, A, "expose = 'area=harbour'")) {
+        stage.move_to("eve", TOWN);
+        assert_eq!(told(&mut stage, false), ["eve"]);
+        finish(&mut stage, &group);
+    }
+}
+
+#[test]
+fn the_alert_s_group_is_no_way_into_its_call_without_the_right_to_participate() {
+    let denied = "deny = ['participate']";
+    for mut stage in both(scene().user("ann", denied).user("hal", denied)) {
+        assert_eq!(try_raise(&mut stage, "ann", HARBOUR_MEDICS).status, 200);
+        let group = stage.expect("ben", |event| match event {
+            Event::Alert { group, .. } => group.clone(),
+            _ => None,
+        });
+        let to = Addressees::AlertGroup(group.clone());
+        stage.call("ben", &to);
+        for name in ["ann", "hal"] {
+            let outcome = stage.try_call(name, &to, &Options::default());
+            stage.assert_outcome(&outcome, 403, [188, 241]);
+            assert!(outcome.to_string().contains("lacks the right participate"), "{outcome}");
+        }
+        assert_eq!(stage.joiners(), ["eve", "fay"]);
+        stage.release("ben");
+        finish(&mut stage, &group);
+    }
+}

@@ -1,6 +1,6 @@
 //! Functional aliases: holding them, acting under them and being called by them.
 
-use super::stage::*;
+use super::{phone::*, stage::*};
 
 const PILOT: &str = "sip:fa.pilot@a.example";
 const MEDIC: &str = "sip:fa.medic@a.example";
@@ -130,6 +130,44 @@ fn the_sender_s_alias_is_passed_on_only_while_it_is_held() {
             stage.finish();
         }
     }
+}
+
+/// Has `user` answer under the alias `claimed`, which the roster must show if it is held.
+fn check_answer_under_alias(user: &str, domain: &str, claimed: &str, is_held: bool) {
+    for mut stage in both(with_phones().config(domain, &format!("aliases = ['{claimed}']"))) {
+        let mut phone = register(&mut stage, user);
+        stage.log_on("tablet", user);
+        stage.set_answering(&["tablet"], Answering::Ring);
+        stage.set_aliases("tablet", is_held.then_some(claimed).as_slice(), false);
+        stage.call("ann", &list(&["ben", user]));
+
+        let (invite, uri) =
+            (phone.expect(&mut stage, "INVITE"), stage.pick("mcpttURI", "mcdataURI"));
+        let params = format!(
+            "<anyExt><functional-alias-URI type=\"Normal\"><{uri}>{claimed}</{uri}>\
+                     </functional-alias-URI></anyExt>"
+        );
+        let ok = phone.response(&invite, 200).part(SDP, sdp(&stage, 6000, "active"));
+        let ok = with_info(&stage, ok, &params);
+        phone.send(&mut stage, &ok);
+        stage.watch("ann", "ann", 0);
+        let roster = stage.sent_to("ann", "NOTIFY").remove(0);
+        assert!(roster.contains(user));
+        let is_shown = roster.contains(&format!("functional-alias>{claimed}<"));
+        assert_eq!(is_shown, is_held, "{user}");
+        stage.finish();
+    }
+}
+
+#[test]
+fn an_invitee_s_verified_alias_is_in_the_roster() {
+    check_answer_under_alias(KIM, A, MEDIC, true);
+    check_answer_under_alias(LEE, B, THEIRS, true);
+}
+
+#[test]
+fn an_alias_that_our_invitee_does_not_hold_is_not_in_the_roster() {
+    check_answer_under_alias(KIM, A, MEDIC, false);
 }
 
 #[test]

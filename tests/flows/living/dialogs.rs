@@ -209,3 +209,23 @@ fn an_unusable_offer_gets_488_and_the_leg_stays() {
         stage.finish();
     }
 }
+
+#[test]
+fn an_unusable_answer_in_the_initiator_s_ack_ends_the_group() {
+    for mut stage in both(with_phones()) {
+        let mut phone = register(&mut stage, KIM);
+        let invite = invitation(&stage, &mut phone, "");
+        let ok = phone.ask(&mut stage, &invite);
+        assert_eq!(stage.joiners(), ["ben", "eve"]);
+        let offerless = phone.within(&ok, "INVITE");
+        phone.send(&mut stage, &offerless);
+        let answer = sdp(&stage, 6000, "active").replace(" RTP/", " X/").replace("MSRP", "BFCP");
+        let cseq = offerless.get("CSeq").unwrap().replace("INVITE", "ACK");
+        let ack = phone.within(&ok, "ACK").set("CSeq", cseq).part(SDP, answer);
+        phone.send(&mut stage, &ack);
+        let bye = phone.accept(&mut stage, "BYE");
+        assert!(bye.get("Reason").unwrap().contains("unusable SDP: "));
+        assert_eq!(stage.dropped("the initiator left"), ["ben", "eve"]);
+        stage.assert_nothing_is_left();
+    }
+}

@@ -1,8 +1,8 @@
-//! The location configuration, and requests for a user's location.
+//! The location configuration, requests for a user's location, and a report inside a request.
 
 use muster_bodies::LocationReport;
 
-use super::stage::*;
+use super::{phone::*, stage::*};
 
 fn configured(event: &Event) -> Option<Service> {
     let Event::LocationConfigured { service, .. } = event else { return None };
@@ -84,5 +84,70 @@ fn a_location_request_needs_the_right_and_a_registered_user_of_this_system() {
         assert_eq!(locate(&mut stage, "dan", "ben").status, 200);
         stage.assert_nothing_is_left();
         assert_eq!(stage.who(located), NOBODY);
+    }
+}
+
+/// The type and text of a report from the town, where cat and gus are.
+fn report_from_town(stage: &Stage) -> (String, String) {
+    let service = stage.pick("mcptt", "mcdata");
+    let report = format!(
+        "<location-info xmlns=\"urn:3gpp:ns:{service}LocationInfo:1.0\">\
+         <Report ReportType=\"NonEmergency\"><CurrentLocation><CurrentCoordinate>\
+         <longitude type=\"Normal\"><threebytes>465101</threebytes></longitude>\
+         <latitude type=\"Normal\"><threebytes>4994017</threebytes></latitude>\
+         </CurrentCoordinate></CurrentLocation></Report></location-info>"
+    );
+    (format!("application/vnd.3gpp.{service}-location-info+xml"), report)
+}
+
+fn nearby(stage: &Stage) -> String {
+    let name = stage.pick("call-participants-criterias", "comn-participants-criteria");
+    format!("<{name}>near=500</{name}>")
+}
+
+#[track_caller]
+fn assert_report_reached_the_town(stage: &mut Stage, method: &str) {
+    let ((media_type, report), record) = (report_from_town(stage), stage.take_record());
+    for name in ["cat", "gus"] {
+        let sent = record.iter().find(|sent| sent.to == stage.address(name) && sent.is(method));
+        let text = sent.unwrap().text();
+        assert!(text.contains(&format!("{media_type}\r\n\r\n{report}\r\n")), "{text}");
+    }
+}
+
+#[test]
+fn near_starts_from_the_report_in_a_call_which_the_invitees_get_too() {
+    for mut stage in both(with_phones()) {
+        let mut phone = register(&mut stage, KIM);
+        let [bare, invite] = [(); 2].map(|()| {
+            invitation(&stage, &mut phone, &nearby(&stage))
+                .without("application/resource-lists+xml")
+        });
+        assert_eq!(phone.ask(&mut stage, &bare).status(), 403);
+        let (media_type, report) = report_from_town(&stage);
+        let ok = phone.ask(&mut stage, &invite.part(&media_type, report));
+        assert_eq!(ok.status(), 200);
+        assert_eq!(stage.joiners(), ["cat", "gus"]);
+        assert_report_reached_the_town(&mut stage, "INVITE");
+        hang_up(&mut stage, &mut phone, &ok);
+    }
+}
+
+#[test]
+fn near_starts_from_the_report_in_an_alert_which_the_alerted_get_too() {
+    for mut stage in both(with_phones().config(A, "grant = ['alert']")) {
+        let (mut phone, service) = (register(&mut stage, KIM), stage.pick("mcptt", "mcdata"));
+        let params =
+            format!("<anyExt>{}<adhoc-alert-ind>true</adhoc-alert-ind></anyExt>", nearby(&stage));
+        let [bare, alert] = [(); 2].map(|()| {
+            let message = phone.request("MESSAGE", format_args!("sip:{service}-pf@a.example"));
+            with_info(&stage, message, &params)
+        });
+        assert_eq!(phone.ask(&mut stage, &bare).status(), 403);
+        let (media_type, report) = report_from_town(&stage);
+        assert_eq!(phone.ask(&mut stage, &alert.part(&media_type, report)).status(), 200);
+        let alerted = |event: &Event| matches!(event, Event::Alert { .. }).then_some(());
+        assert_eq!(stage.who(alerted), ["cat", "gus"]);
+        assert_report_reached_the_town(&mut stage, "MESSAGE");
     }
 }

@@ -144,6 +144,21 @@ fn a_partner_that_refuses_the_new_criteria_loses_those_who_met_the_old() {
 }
 
 #[test]
+fn a_partner_that_accepts_new_criteria_but_sends_no_list_loses_its_users_after_the_wait() {
+    for mut stage in running(Scene::default()) {
+        let list = stage.marker("list");
+        stage.set_fate(move |sent| if sent.contains(list) { Fate::Lose } else { Fate::Deliver });
+        assert_eq!(stage.change_criteria("ann", "role=medic").status, 200);
+        assert_eq!(stage.joiners(), ["cat"]);
+        stage.wait(4);
+        stage.assert_no_change();
+        stage.wait(1);
+        assert_eq!(stage.lapsed("the criteria changed"), ["eve", "fay"]);
+        stage.finish();
+    }
+}
+
+#[test]
 fn a_partner_that_misses_a_repeat_of_the_same_criteria_keeps_its_users() {
     for mut stage in running(Scene::default().config(A, "[interconnect]\nask_again = '60s'")) {
         stage.cut_off(&[B]);

@@ -140,6 +140,30 @@ fn a_subscriber_that_has_vanished_is_forgotten() {
 }
 
 #[test]
+fn a_relayed_subscription_outlasts_an_hour_and_ends_within_one_of_the_primary_s_crash() {
+    for restarts in [false, true] {
+        for mut stage in both(rights()) {
+            stage.call("ann", &list(&["ben", "eve"]));
+            stage.joiners();
+            stage.watch("eve", "eve", FOREVER);
+            stage.wait(2 * 3600 + 60);
+            stage.rosters("eve");
+            stage.leave("ben");
+            assert_eq!(stage.rosters("eve"), ["ann eve"]);
+            assert_eq!(stage.find("eve", watch_ended), None);
+
+            match restarts {
+                true => stage.start_server(&rights().file(A)),
+                false => stage.vanish(A),
+            }
+            stage.wait(3600);
+            stage.expect("eve", watch_ended);
+            stage.assert_nothing_is_left();
+        }
+    }
+}
+
+#[test]
 fn a_partial_notify_holds_only_the_changes() {
     for mut stage in running(rights().config(A, "[groups]\npartial_notify = true")) {
         stage.watch("eve", "eve", FOREVER);

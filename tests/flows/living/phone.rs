@@ -1,6 +1,6 @@
 //! A client in literal SIP, for what Muster's own client never does.
 
-use muster_sip::Request;
+use muster_sip::{Request, Response};
 use muster_tests::{Draft, Peer};
 
 use super::stage::*;
@@ -21,6 +21,14 @@ pub(super) fn register(stage: &mut Stage, user: &str) -> Peer {
     let register = phone.register();
     assert_eq!(phone.ask(stage, &register).status(), 200);
     phone
+}
+
+/// Ends the call that a phone was given `ok` for, and checks that nothing is left of it.
+#[track_caller]
+pub(super) fn hang_up(stage: &mut Stage, phone: &mut Peer, ok: &Response) {
+    let bye = phone.within(ok, "BYE");
+    assert_eq!(phone.ask(stage, &bye).status(), 200);
+    stage.assert_nothing_is_left();
 }
 
 /// For each service, a phone of each system with its invitation to the group of ann and ben.
@@ -54,6 +62,11 @@ pub(super) fn with(draft: Draft, headers: &[(&str, &str)]) -> Draft {
 
 /// An INVITE for ben and eve, with `ext` in the info body's `anyExt`.
 pub(super) fn invitation(stage: &Stage, phone: &mut Peer, ext: &str) -> Draft {
+    invitation_with(stage, phone, &format!("<anyExt>{ext}</anyExt>"))
+}
+
+/// The same with `params` after the kind of session.
+pub(super) fn invitation_with(stage: &Stage, phone: &mut Peer, params: &str) -> Draft {
     let (service, tag) = stage.pick(("mcptt", "mcptt"), ("mcdata", "mcdata.sds"));
     let kind = stage.pick(
         "<session-type>adhoc</session-type>",
@@ -65,7 +78,7 @@ pub(super) fn invitation(stage: &Stage, phone: &mut Peer, ext: &str) -> Draft {
         .header("Accept-Contact", format_args!("*;+g.3gpp.{tag};require;explicit"))
         .header("Accept-Contact", format_args!("*;+g.3gpp.icsi-ref=\"{icsi}\";require;explicit"))
         .part(SDP, sdp(stage, 6000, "actpass"));
-    with_list(with_info(stage, invite, &format!("{kind}<anyExt>{ext}</anyExt>")), &["ben", "eve"])
+    with_list(with_info(stage, invite, &format!("{kind}{params}")), &["ben", "eve"])
 }
 
 /// A phone's media at `port`. `setup` is its role in opening an MSRP connection.

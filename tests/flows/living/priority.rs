@@ -3,7 +3,7 @@
 use muster_client::SessionKind;
 use muster_media::FloorKind;
 
-use super::stage::*;
+use super::{phone::*, stage::*};
 use crate::steps::floor;
 
 fn scene() -> Scene {
@@ -85,6 +85,43 @@ fn indicators_must_agree_with_each_other_and_with_resource_priority() {
         let outcome = stage.try_call("ann", &list(&["ben"]), &claim);
         stage.assert_outcome(&outcome, 403, [0, 0]);
         stage.assert_nothing_is_left();
+    }
+}
+
+fn alert_indicator(stage: &Stage) -> String {
+    let boolean = stage.pick("mcpttBoolean", "mcdataBoolean");
+    format!("<alert-ind type=\"Normal\"><{boolean}>true</{boolean}></alert-ind>")
+}
+
+#[test]
+fn the_alert_indicator_of_an_emergency_is_passed_on_only_with_the_right() {
+    for (rights, passed) in [("'emergency', 'alert'", Some(true)), ("'emergency'", None)] {
+        for mut stage in both(with_phones().config(A, &format!("grant = [{rights}]"))) {
+            let mut phone = register(&mut stage, KIM);
+            let params = alert_indicator(&stage)
+                + "<anyExt><adhoc-emergency-ind>true</adhoc-emergency-ind></anyExt>";
+            let invite = invitation_with(&stage, &mut phone, &params);
+            let ok = phone.ask(&mut stage, &invite);
+            for name in ["ben", "eve"] {
+                let info = stage.invitation(name).unwrap().info;
+                assert_eq!((info.emergency, info.alert), (Some(true), passed));
+            }
+            hang_up(&mut stage, &mut phone, &ok);
+        }
+    }
+}
+
+#[test]
+fn the_alert_indicator_without_the_emergency_indicator_is_refused() {
+    for rights in ["'emergency', 'alert'", "'emergency'"] {
+        for mut stage in both(with_phones().config(A, &format!("grant = [{rights}]"))) {
+            let mut phone = register(&mut stage, KIM);
+            let invite = invitation_with(&stage, &mut phone, &alert_indicator(&stage));
+            let refusal = phone.ask(&mut stage, &invite);
+            assert_eq!(refusal.status(), 403);
+            assert!(refusal.get("Warning").unwrap().contains("\"150 "));
+            stage.assert_nothing_is_left();
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use muster_client::SessionKind;
 
-use super::stage::*;
+use super::{phone::*, stage::*};
 
 fn with_policy(keys: &str) -> impl Iterator<Item = Stage> {
     running(Scene::default().config(A, &format!("[release]\n{keys}")))
@@ -75,6 +75,35 @@ fn the_second_last_participant_s_leaving_releases() {
         stage.assert_no_change();
         stage.leave("fay");
         assert_released(&mut stage, "only one participant is left", &["ann"]);
+    }
+}
+
+#[test]
+fn the_last_participant_is_released_once_the_invitee_who_still_rang_declines() {
+    for mut stage in both(Scene::default().config(A, "[release]\nsecond_last_leaves = true")) {
+        stage.set_answering(&["eve"], Answering::Ring);
+        stage.call("ann", &list(&["ben", "eve"]));
+        assert_eq!(stage.joiners(), ["ben"]);
+        stage.leave("ben");
+        stage.assert_no_change();
+        stage.invitation("eve").unwrap();
+        let session = stage.session("eve");
+        stage.act("eve", |client, now| client.decline(now, session)).unwrap();
+        assert_eq!(stage.dropped("only one participant is left"), ["ann"]);
+        stage.assert_nothing_is_left();
+    }
+}
+
+#[test]
+fn an_answer_that_crosses_the_release_gets_a_bye_with_the_group_s_reason() {
+    for (mut stage, mut phone, invite) in invited() {
+        phone.answer(&mut stage, &invite, 180);
+        stage.release("ann");
+        phone.accept(&mut stage, "CANCEL");
+        pick_up(&mut stage, &mut phone, &invite, &[]);
+        let bye = phone.accept(&mut stage, "BYE");
+        assert_eq!(bye.get("Reason"), Some("SIP;cause=200;text=\"User requested release\""));
+        stage.assert_nothing_is_left();
     }
 }
 

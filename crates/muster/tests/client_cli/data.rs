@@ -2,13 +2,13 @@
 
 use std::fs;
 
-use crate::lab::Lab;
+use crate::lab::{Lab, eventually};
 
-fn content(size: usize) -> Vec<u8> {
+pub(crate) fn content(size: usize) -> Vec<u8> {
     (0..size).map(|n| (n ^ n >> 9) as u8).collect()
 }
 
-fn names_in(lab: &Lab, folder: &str) -> Vec<String> {
+pub(crate) fn names_in(lab: &Lab, folder: &str) -> Vec<String> {
     let entries = fs::read_dir(lab.path(folder)).unwrap();
     let mut names =
         Vec::from_iter(entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()));
@@ -134,4 +134,61 @@ fn the_sender_hears_that_its_file_was_downloaded() {
     let (mut ann, _ben) = (lab.user("ann", &[]), lab.user("ben", &["--downloads", "."]));
     ann.enter("send-file role=medic plan --confirm");
     while ann.event("disposition")["state"] != "downloaded" {}
+}
+
+#[test]
+fn a_session_crosses_the_border_and_a_disposition_comes_back() {
+    let [ours, theirs] = Lab::partners();
+    let (mut ann, mut ben) = (ours.user("ann", &[]), theirs.user("ben", &[]));
+    ann.enter("open role=medic").enter("say --confirm where are you");
+    let asked = ben.event_with("message", "text", "where are you");
+    assert!(asked["from"] == "sip:ann@a.example" && asked["session"] == 1, "{asked}");
+    assert_eq!(ann.event_with("disposition", "state", "delivered")["user"], "sip:ben@b.example");
+    ben.enter("say pier 4");
+    assert_eq!(ann.event_with("message", "text", "pier 4")["from"], "sip:ben@b.example");
+    ann.enter("release");
+    assert_eq!(ben.event("ended")["reason"], "User requested release");
+}
+
+#[test]
+fn a_file_crosses_the_border_and_its_completion_report_comes_back() {
+    let [ours, theirs] = Lab::partners();
+    fs::write(ours.path("plan"), content(300_000)).unwrap();
+    let (mut ann, mut ben) = (ours.user("ann", &[]), theirs.user("ben", &["--downloads", "."]));
+    ann.enter("send-file role=medic plan --confirm");
+    ben.event("received");
+    assert!(fs::read(theirs.path("plan")).unwrap() == content(300_000));
+    assert_eq!(ben.event("ended")["reason"], "transmission succeeded");
+    assert_eq!(ann.event_with("disposition", "state", "downloaded")["user"], "sip:ben@b.example");
+}
+
+#[test]
+fn a_silent_session_is_released_after_the_hang_time() {
+    let lab = Lab::start("release.hang_time = '2s'");
+    let (mut ann, mut ben) = (lab.user("ann", &[]), lab.user("ben", &[]));
+    ann.enter("open role=medic").enter("say anyone");
+    ben.event_with("message", "text", "anyone");
+    for user in [&mut ann, &mut ben] {
+        assert_eq!(user.event("ended")["reason"], "the hang time ran out");
+    }
+}
+
+#[test]
+fn a_receiver_who_declines_does_not_keep_the_file_from_another() {
+    let lab = Lab::start("");
+    fs::write(lab.path("plan"), content(300_000)).unwrap();
+    let [mut ben, mut cat] = ["ben", "cat"].map(|name| {
+        fs::create_dir(lab.path(name)).unwrap();
+        lab.user(name, &["--downloads", name, "--answer", "manual"])
+    });
+    let mut ann = lab.user("ann", &[]);
+    ann.enter("send-file sip:ben@a.example,sip:cat@a.example plan");
+    cat.event("invited");
+    cat.enter("decline").event("left");
+    ben.event("invited");
+    ben.enter("answer").event("received");
+    assert_eq!(ann.event("sent")["bytes"], 300_000);
+    assert!(fs::read(lab.path("ben/plan")).unwrap() == content(300_000));
+    eventually(|| lab.engine(|_, engine| engine.load().groups) == 0);
+    assert_eq!(names_in(&lab, "cat"), [""; 0]);
 }

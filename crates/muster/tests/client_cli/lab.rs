@@ -46,7 +46,8 @@ const USERS: &str = r#"
 "#;
 
 pub(crate) struct Lab {
-    address: SocketAddr,
+    domain: &'static str,
+    pub(crate) address: SocketAddr,
     server: Handle,
     /// The clients' working directory.
     folder: TempDir,
@@ -65,26 +66,49 @@ pub(crate) struct Process(pub(crate) Child);
 
 impl Lab {
     /// `more` are further top-level keys of the configuration.
-    pub(crate) fn start(more: &'static str) -> Self {
+    pub(crate) fn start(more: &str) -> Self {
+        Self::bind("a.example").1(more)
+    }
+
+    /// The systems a.example and b.example, which are partners and have users of the same names.
+    pub(crate) fn partners() -> [Self; 2] {
+        let [(a, start_a), (b, start_b)] = ["a.example", "b.example"].map(Self::bind);
+        let partner =
+            |domain, at| format!("partner = [{{ domain = '{domain}', route = 'sip:{at}' }}]");
+        [start_a(&partner("b.example", b)), start_b(&partner("a.example", a))]
+    }
+
+    /// The address of a server to be, and what starts it with further keys.
+    fn bind(domain: &'static str) -> (SocketAddr, impl FnOnce(&str) -> Self) {
+        let ((bound, address), (configure, keys)) = (mpsc::channel(), mpsc::channel::<String>());
         let ((started, ready), (_stop, stopped)) = (mpsc::channel(), oneshot::channel());
         let serve = async move {
             let listeners = [Transport::Udp, Transport::Tcp]
                 .map(|transport| Listener { transport, address: ([127, 0, 0, 1], 0).into() });
             let sockets = Sockets::bind(&listeners, Options::default()).unwrap();
             let address = sockets.listeners()[0].address;
+            bound.send(address).unwrap();
+            let (more, users) = (keys.recv().unwrap(), USERS.replace("a.example", domain));
             let text = format!(
-                "system.domain = 'a.example'\nsip.listen = ['udp:{address}', 'tcp:{address}']\n\
-                 admin.listen = '127.0.0.1:0'\nstore.url = 'sqlite::memory:'\n{more}\n{USERS}"
+                "system.domain = '{domain}'\nsip.listen = ['udp:{address}', 'tcp:{address}']\n\
+                 admin.listen = '127.0.0.1:0'\nstore.url = 'sqlite::memory:'\n{more}\n{users}"
             );
             let mut config = Config::parse("lab", &text).unwrap();
-            config.media.msrp_port = 0;
+            if !config.media.msrp_port_is_fixed {
+                config.media.msrp_port = 0;
+            }
             let server = Server::with_sockets(config, sockets).unwrap();
-            started.send((address, server.handle())).unwrap();
+            started.send(server.handle()).unwrap();
             server.run(async { drop(stopped.await) }).await.unwrap();
         };
         thread::spawn(|| block_on(serve));
-        let (address, server) = ready.recv().unwrap();
-        Self { address, server, folder: TempDir::new().unwrap(), _stop }
+        let address = address.recv().unwrap();
+        let start = move |more: &str| {
+            configure.send(more.into()).unwrap();
+            let (server, folder) = (ready.recv().unwrap(), TempDir::new().unwrap());
+            Self { domain, address, server, folder, _stop }
+        };
+        (address, start)
     }
 
     pub(crate) fn path(&self, file: &str) -> PathBuf {
@@ -92,7 +116,7 @@ impl Lab {
     }
 
     pub(crate) fn client(&self, name: &str) -> Command {
-        let mut command = client(name, self.address);
+        let mut command = client_of(name, self.domain, self.address);
         command.current_dir(&self.folder);
         command
     }
@@ -178,8 +202,12 @@ impl Drop for Process {
 }
 
 pub(crate) fn client(name: &str, server: SocketAddr) -> Command {
+    client_of(name, "a.example", server)
+}
+
+fn client_of(name: &str, domain: &str, server: SocketAddr) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_muster"));
-    command.args(["client", &format!("{name}@a.example"), "--server", &server.to_string()]);
+    command.args(["client", &format!("{name}@{domain}"), "--server", &server.to_string()]);
     command.env_remove("MUSTER_LOG").env_remove("MUSTER_TOKEN");
     command
 }

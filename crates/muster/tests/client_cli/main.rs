@@ -1,6 +1,7 @@
 //! `muster client`, through the built binary and against a real server.
 #![cfg(test)]
 
+mod broken_file;
 mod data;
 mod groups;
 mod lab;
