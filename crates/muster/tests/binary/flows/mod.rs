@@ -6,6 +6,7 @@ mod living;
 mod messages;
 mod partners;
 mod users;
+mod variants;
 
 use std::{collections::BTreeSet, fs, sync::LazyLock};
 
@@ -69,6 +70,12 @@ flows! {
     calls::a_secure_call_names_its_preconfigured_group: MCPTT, MCDATA;
     calls::the_server_releases_at_the_maximum_duration: MCPTT, MCDATA;
     calls::the_server_releases_after_the_hang_time: MCPTT;
+
+    variants::imminent_peril_is_marked_in_the_invitation: MCPTT, MCDATA;
+    variants::a_broadcast_is_marked_in_the_invitation: MCPTT, MCDATA;
+    variants::the_caller_is_told_which_required_participant_is_missing: MCPTT, MCDATA;
+    variants::an_offer_that_crosses_the_servers_gets_491_and_may_be_repeated: MCPTT, MCDATA;
+    variants::a_re_invite_moves_the_media_to_a_new_address: MCPTT, MCDATA;
 
     living::members_follow_the_criteria_as_they_move: MCPTT, MCDATA;
     living::a_list_adds_and_removes_members: MCPTT, MCDATA;
