@@ -7,6 +7,7 @@
 //! This crate is part of the inside of the `muster` binary and has no stable interface.
 
 mod alias;
+mod bundle;
 mod conference;
 mod error;
 mod icsi;
@@ -24,6 +25,7 @@ mod warning;
 mod xml;
 
 pub use alias::{AliasDocument, AliasStatus};
+pub use bundle::{Abilities, Bundle, BundleChange};
 pub use conference::{ConferenceInfo, ConferenceStatus, ConferenceUser};
 pub use error::BodyError;
 pub use icsi::Icsi;

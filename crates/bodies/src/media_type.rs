@@ -14,5 +14,7 @@ pub const CONFERENCE_INFO: &str = "application/conference-info+xml";
 pub const PIDF: &str = "application/pidf+xml";
 /// A [`PocSettings`](crate::PocSettings).
 pub const POC_SETTINGS: &str = "application/poc-settings+xml";
+/// A [`Bundle`](crate::Bundle); an extension of ours.
+pub const BUNDLE: &str = "application/vnd.muster.bundle+xml";
 /// A session description.
 pub const SDP: &str = "application/sdp";

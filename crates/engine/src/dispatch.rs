@@ -167,6 +167,13 @@ impl Procedures {
                 self.sessions.handle_rejoin(cx, request, &caller(cx)?)
             }
             (Method::INVITE, ..) if !starts_session(request) => Err(unsupported(request)),
+            // The end of an alert passes the exposure filter, which an invitation must not.
+            (Method::INVITE, ..) if info.adhoc_alert == Some(false) => {
+                Err(Reply::new(StatusCode::Forbidden).warning("an INVITE cannot cancel an alert"))
+            }
+            (Method::INVITE, ..) if request.parts.get(media_type::BUNDLE).is_some() => {
+                self.bundles.deliver(cx, request, partner)
+            }
             (Method::INVITE, ..) if info.on_alert_group && !for_our_user => {
                 self.sessions.handle_invite(cx, request, &caller(cx)?)
             }

@@ -8,7 +8,9 @@ use std::{
 use ipnet::IpNet;
 use muster_bodies::McId;
 use muster_directory::{Directory, UnknownUser, UserError, UserProfile};
-use muster_interconnect::{CallRelay, Inquiries, MessageRelay, SubscriptionRelay, Watches};
+use muster_interconnect::{
+    Bundles, CallRelay, Inquiries, MessageRelay, SubscriptionRelay, Watches,
+};
 use muster_media::Command;
 use muster_sds::ShortData;
 use muster_session::Sessions;
@@ -55,6 +57,7 @@ pub(crate) struct Procedures {
     pub(crate) watches: Watches,
     pub(crate) message_relay: MessageRelay,
     pub(crate) call_relay: CallRelay,
+    pub(crate) bundles: Bundles,
     pub(crate) subscription_relay: SubscriptionRelay,
 }
 
@@ -86,6 +89,7 @@ impl Engine {
             registrations: VecDeque::new(),
             locations: Locations::new(settings.location),
             aliases: Aliases::default(),
+            bundles: Bundles::new(settings.sessions.media.clone()),
             sessions: Sessions::new(settings.sessions),
             short_data: ShortData::new(settings.short_data),
             inquiries: Inquiries::new(&settings.interconnect),
@@ -150,7 +154,10 @@ impl Engine {
 
     /// Takes news from the media plane.
     pub fn handle_media(&mut self, now: Instant, event: muster_media::Event) {
-        self.run(now, |procedures, cx| procedures.sessions.handle_media(cx, event));
+        self.run(now, |procedures, cx| match procedures.bundles.owns_media(event.group()) {
+            true => procedures.bundles.handle_media(cx, &event),
+            false => procedures.sessions.handle_media(cx, event),
+        });
     }
 
     /// Changes the directory, with effect on running groups.
@@ -178,6 +185,7 @@ impl Engine {
             procedures.watches.handle_timeout(cx);
             procedures.call_relay.handle_timeout(cx);
             procedures.subscription_relay.handle_timeout(cx);
+            procedures.bundles.handle_timeout(cx);
         });
     }
 
@@ -188,6 +196,7 @@ impl Engine {
             procedures.sessions.shut_down(cx);
             procedures.short_data.shut_down(cx);
             procedures.call_relay.shut_down(cx);
+            procedures.bundles.shut_down(cx);
             procedures.subscription_relay.shut_down(cx);
             procedures.aliases.shut_down(cx);
         });
@@ -215,7 +224,7 @@ impl Engine {
 
     /// The next order for the media plane.
     pub fn poll_media(&mut self) -> Option<Command> {
-        self.procedures.sessions.poll_media()
+        self.procedures.sessions.poll_media().or_else(|| self.procedures.bundles.poll_media())
     }
 
     /// When a timer is next due.
@@ -232,6 +241,7 @@ impl Engine {
             procedures.watches.next_deadline(),
             procedures.call_relay.next_deadline(),
             procedures.subscription_relay.next_deadline(),
+            procedures.bundles.next_deadline(),
         ];
         deadlines.into_iter().flatten().min()
     }
@@ -252,6 +262,7 @@ impl Engine {
     pub fn load(&self) -> Load {
         let (procedures, sip) = (&self.procedures, self.sip.load());
         let of_groups = procedures.sessions.entries()
+            + procedures.bundles.entries()
             + procedures.inquiries.count()
             + self.directory.watch_count();
         let of_requests = procedures.short_data.count()
@@ -262,6 +273,7 @@ impl Engine {
             groups: self.group_ids.count().max(procedures.sessions.count()),
             watches: procedures.watches.count(),
             relays: procedures.call_relay.count()
+                + procedures.bundles.count()
                 + procedures.subscription_relay.count()
                 + procedures.message_relay.count(),
             dialogs: sip.dialogs,
@@ -338,6 +350,9 @@ impl Procedures {
             }
             Event::Call(key, event) if self.call_relay.owns(key) => {
                 self.call_relay.handle_event(cx, key, event)
+            }
+            Event::Call(key, event) if self.bundles.owns(key) => {
+                self.bundles.handle_event(cx, key, event)
             }
             Event::Call(key, event) => self.sessions.handle_call_event(cx, key, event),
             Event::Subscription(key, event) if self.subscription_relay.owns(key) => {

@@ -4,7 +4,7 @@
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use muster_bodies::{Icsi, Warning, media_type};
+use muster_bodies::{Icsi, media_type};
 use muster_sip::{
     CallEvent, CallKey, Contact, Content, End, Reply, Request, Response, StatusCode, TimerQueue,
 };
@@ -49,13 +49,7 @@ impl CallRelay {
         partner: PartnerId,
     ) -> Result<(), Reply> {
         let (invite, icsi) = (&request.incoming.request, request.icsi());
-        let is_focus =
-            invite.addresses("Contact").any(|contact| contact.params.get("isfocus").is_some());
-        let session =
-            RemoteSession::named_by(partner, request.service, invite).filter(|_| is_focus);
-        let session = session.ok_or_else(|| {
-            request.refuse(Warning::IsfocusNotAssigned, "the Contact lacks isfocus")
-        })?;
+        let session = RemoteSession::inviting(request, partner)?;
         cx.check_support(request)?;
         let id = cx.addressee(request, partner, false)?;
         let route = Route::to(cx.system, cx.directory, request.service, &id)

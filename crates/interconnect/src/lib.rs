@@ -5,9 +5,11 @@
 //! | primary | [`Inquiries`] | asks partners for users, and checks what they send back |
 //! | partner | [`Watches`] | answers such questions, and keeps the answers true |
 //! | partner | [`MessageRelay`], [`CallRelay`], [`SubscriptionRelay`] | stands between our users and another system's groups |
+//! | partner | [`Bundles`] | invites the users of a bundled invitation, and has their media fanned out |
 //!
 //! This crate is part of the inside of the `muster` binary and has no stable interface.
 
+mod bundles;
 mod call_relay;
 mod exchange;
 mod forwarding;
@@ -17,6 +19,7 @@ mod remote_session;
 mod subscription_relay;
 mod watches;
 
+pub use bundles::Bundles;
 pub use call_relay::CallRelay;
 pub use forwarding::Forwarding;
 pub use inquiries::Inquiries;

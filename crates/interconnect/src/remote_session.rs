@@ -4,9 +4,9 @@
 //! leaving, and yet we keep nothing for a group whose end we may never hear of.
 
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
-use muster_bodies::{Icsi, Service};
-use muster_sip::{Common, Contact, Uri};
-use muster_system::{PartnerId, System};
+use muster_bodies::{Icsi, Service, Warning};
+use muster_sip::{Common, Contact, Reply, Uri};
+use muster_system::{McRequest, PartnerId, System};
 
 const PREFIX: &str = "remote-";
 
@@ -34,6 +34,16 @@ impl RemoteSession {
     /// The session whose identity is the Contact of a partner's `message`.
     pub(crate) fn named_by(partner: PartnerId, service: Service, message: &Common) -> Option<Self> {
         Some(Self { partner, service, uri: message.addresses("Contact").next()?.uri() })
+    }
+
+    /// The session that a partner's INVITE is for.
+    pub(crate) fn inviting(request: &McRequest, partner: PartnerId) -> Result<Self, Reply> {
+        let invite = &request.incoming.request;
+        let is_focus =
+            invite.addresses("Contact").any(|contact| contact.params.get("isfocus").is_some());
+        Self::named_by(partner, request.service, invite)
+            .filter(|_| is_focus)
+            .ok_or_else(|| request.refuse(Warning::IsfocusNotAssigned, "the Contact lacks isfocus"))
     }
 
     /// Our Contact towards a client in this session.

@@ -31,6 +31,19 @@ pub enum Command {
         /// is for ever.
         hang_time: Option<Duration>,
     },
+    /// Creates a voice group whose floor is in another system; answered like `Open`.
+    ///
+    /// The ID of each leg is the SSRC that its floor messages have on the trunk.
+    OpenRelay {
+        /// The new group.
+        group: GroupKey,
+        /// What its legs exchange.
+        profile: Profile,
+        /// The key that our SDP for the trunk is written with.
+        key: LegKey,
+        /// What the other system's SDP said.
+        trunk: Remote,
+    },
     /// Announces a leg of a data group that has been sent our offer. It may connect from now on, and
     /// what is said in the session is kept for it, until its `Join` or `Leave`.
     Invite {
@@ -98,6 +111,7 @@ impl Command {
     pub fn group(&self) -> GroupKey {
         match self {
             Self::Open { group, .. }
+            | Self::OpenRelay { group, .. }
             | Self::Invite { group, .. }
             | Self::Join { group, .. }
             | Self::Update { group, .. }

@@ -105,6 +105,11 @@ impl Group {
             }
             (Timer::AlertLifetime, _) => self.cancel_alert(step, None),
             (Timer::Ring(leg), Some(call)) => call.handle_no_answer(step, leg),
+            (Timer::RingBundled(partner, leg), Some(call)) => {
+                call.handle_bundled_no_answer(step, partner, leg)
+            }
+            // Settling sends them.
+            (Timer::Trunk(_), Some(_)) => {}
             (Timer::Retry, Some(call)) => call.handle_retry(step),
             (Timer::MaxDuration, Some(call)) => call.release(Ending::MaxDuration),
             (Timer::Notify, Some(call)) => call.report_participants(step),

@@ -9,7 +9,7 @@ use muster_bodies::{GroupId, McId};
 use muster_directory::WatchId;
 use muster_media::Command;
 use muster_sip::{CallKey, Content, SubscriptionKey, TimerQueue, Token};
-use muster_system::{Context, GroupEvent, Inquiry};
+use muster_system::{Context, GroupEvent, Inquiry, PartnerId};
 
 use crate::{Settings, courier::Courier};
 
@@ -21,6 +21,10 @@ slotmap::new_key_type! {
 pub(crate) enum Timer {
     /// An invitation has rung for long enough.
     Ring(CallKey),
+    /// The same for the leg with this number in a partner's bundle.
+    RingBundled(PartnerId, u32),
+    /// A bundle's changes may be sent again.
+    Trunk(PartnerId),
     /// A member who was not reached is invited again.
     Retry,
     /// Partners have had their time to send a list.
@@ -40,6 +44,7 @@ pub(crate) struct Hub {
     pub(crate) by_media: HashMap<muster_media::GroupKey, GroupKey>,
     pub(crate) by_watch: HashMap<WatchId, GroupKey>,
     pub(crate) by_leg: HashMap<CallKey, (GroupKey, McId)>,
+    pub(crate) by_trunk: HashMap<CallKey, (GroupKey, PartnerId)>,
     pub(crate) by_subscription: HashMap<SubscriptionKey, GroupKey>,
     pub(crate) courier: Courier,
     started_by: HashMap<McId, usize>,
@@ -90,7 +95,10 @@ impl Hub {
     pub(crate) fn entries(&self) -> usize {
         let groups =
             self.by_id.len() + self.by_identity.len() + self.by_media.len() + self.by_watch.len();
-        let parties = self.by_leg.len() + self.by_subscription.len() + self.started_by.len();
+        let parties = self.by_leg.len()
+            + self.by_trunk.len()
+            + self.by_subscription.len()
+            + self.started_by.len();
         groups + parties + self.courier.entries() + self.timers.len()
     }
 }

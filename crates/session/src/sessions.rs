@@ -36,6 +36,10 @@ impl Sessions {
     pub fn handle_call_event(&mut self, cx: &mut Context<'_>, leg: CallKey, event: CallEvent) {
         if let Some((key, user)) = self.hub.by_leg.get(&leg).cloned() {
             self.step(cx, key, |group, step| group.handle_leg_event(step, leg, &user, event));
+        } else if let Some(&(key, partner)) = self.hub.by_trunk.get(&leg) {
+            self.step(cx, key, |group, step| {
+                group.call.as_mut().map(|call| call.handle_trunk_event(step, partner, event))
+            });
         }
     }
 

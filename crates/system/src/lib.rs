@@ -17,6 +17,7 @@ mod refusal;
 mod request;
 mod route;
 mod system;
+mod trunk;
 
 pub use admission::{Admitted, Announcement};
 pub use change::{
@@ -35,3 +36,4 @@ pub use refusal::{bad_body, parts_of, refuse, shutting_down, warn, warning_in};
 pub use request::{McRequest, Sender};
 pub use route::{Requests, Route, Unroutable, answer_mode};
 pub use system::{Adhoc, ServiceSettings, System};
+pub use trunk::{OutOfStep, Trunk};

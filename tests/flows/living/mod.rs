@@ -3,6 +3,7 @@
 mod alert;
 mod aliases;
 mod answering;
+mod bundle;
 mod dialogs;
 mod location;
 mod membership;

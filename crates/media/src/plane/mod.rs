@@ -6,7 +6,7 @@ mod ports;
 use std::{
     collections::{BTreeSet, HashMap, VecDeque, hash_map::Entry},
     net::SocketAddr,
-    time::{Duration, Instant},
+    time::Instant,
 };
 
 use muster_sip::TimerQueue;
@@ -20,8 +20,8 @@ pub use self::{
     ports::{Addresses, NoSockets, Sockets},
 };
 use crate::{
-    Command, Event, GroupKey, LegId, Local, Mode, Profile, Refusal, Settings,
-    voice::{Context, VoiceGroup},
+    Command, Event, GroupKey, LegId, Local, Profile, Refusal, Settings,
+    voice::{Context, Relay, VoiceGroup},
 };
 
 /// With this many commands waiting for the data plane, no further data group is opened.
@@ -55,6 +55,7 @@ struct Group {
 #[derive(Debug)]
 enum Media {
     Voice(Box<VoiceGroup>),
+    Relay(Box<Relay>),
     Data(BTreeSet<LegId>),
 }
 
@@ -86,27 +87,45 @@ impl Plane {
         }
         match command {
             Command::Open { group, profile, mode, hang_time } => {
-                self.open(group, &profile, mode, hang_time, sockets);
+                self.open(group, &profile, sockets, |local, payload_type, settings| {
+                    Media::Voice(Box::new(VoiceGroup::new(
+                        local,
+                        payload_type,
+                        mode,
+                        hang_time,
+                        settings,
+                    )))
+                });
+            }
+            Command::OpenRelay { group, profile, key, trunk } => {
+                let Some(peer) = trunk.voice() else { return };
+                self.open(group, &profile, sockets, |local, payload_type, settings| {
+                    Media::Relay(Box::new(Relay::new(local, payload_type, (&key, peer), settings)))
+                });
             }
             Command::Join { group, leg, participant, key, remote } => {
                 self.with_group(now, group, |media, cx| match (media, remote.voice()) {
                     (Media::Voice(voice), Some(peer)) => {
                         voice.join(cx, leg, &participant, &key, peer)
                     }
-                    (Media::Voice(_), None) => {}
+                    (Media::Relay(relay), Some(peer)) => relay.join(leg, &participant, &key, peer),
+                    (Media::Voice(_) | Media::Relay(_), None) => {}
                     (Media::Data(legs), _) => _ = legs.insert(leg),
                 });
             }
             Command::Update { group, leg, remote } => {
-                if let Some(peer) = remote.voice() {
-                    self.with_voice(now, group, |voice, cx| voice.update(cx, leg, peer));
-                }
+                self.with_group(now, group, |media, cx| match (media, remote.voice()) {
+                    (Media::Voice(voice), Some(peer)) => voice.update(cx, leg, peer),
+                    (Media::Relay(relay), Some(peer)) => relay.update(cx, leg, peer),
+                    _ => {}
+                });
             }
             Command::SetMode { group, mode } => {
                 self.with_voice(now, group, |voice, cx| voice.set_mode(cx, mode));
             }
             Command::Leave { group, leg } => self.with_group(now, group, |media, cx| match media {
                 Media::Voice(voice) => voice.leave(cx, leg),
+                Media::Relay(relay) => relay.leave(leg),
                 Media::Data(legs) => _ = legs.remove(&leg),
             }),
             Command::Invite { .. } => {}
@@ -122,8 +141,10 @@ impl Plane {
     pub fn handle_datagram(&mut self, now: Instant, port: u16, from: SocketAddr, datagram: &[u8]) {
         // What we would not send to is no peer; this also breaks any loop through our own ports.
         if let Some(group) = self.ports.owner(port).filter(|_| self.ports.may_send_to(from)) {
-            self.with_voice(now, group, |voice, cx| {
-                voice.handle_datagram(cx, port, from, datagram)
+            self.with_group(now, group, |media, cx| match media {
+                Media::Voice(voice) => voice.handle_datagram(cx, port, from, datagram),
+                Media::Relay(relay) => relay.handle_datagram(cx, port, from, datagram),
+                Media::Data(_) => {}
             });
         }
     }
@@ -167,6 +188,7 @@ impl Plane {
     pub fn leg_count(&self, group: GroupKey) -> usize {
         self.groups.get(&group).map_or(0, |group| match &group.media {
             Media::Voice(voice) => voice.leg_count(),
+            Media::Relay(relay) => relay.leg_count(),
             Media::Data(legs) => legs.len(),
         })
     }
@@ -193,21 +215,21 @@ impl Plane {
         true
     }
 
+    /// `speech` makes a group that needs ports, from those and its payload type.
     fn open(
         &mut self,
         group: GroupKey,
         profile: &Profile,
-        mode: Mode,
-        hang_time: Option<Duration>,
         sockets: &mut impl Sockets,
+        speech: impl FnOnce(Local, u8, &Settings) -> Media,
     ) {
         let Entry::Vacant(entry) = self.groups.entry(group) else { return };
         let opened = match profile.payload_type() {
             None => Ok((self.msrp, Media::Data(BTreeSet::new()))),
-            Some(payload_type) => self.ports.take(group, sockets).map(|local| {
-                let voice = VoiceGroup::new(local, payload_type, mode, hang_time, &self.settings);
-                (local, Media::Voice(Box::new(voice)))
-            }),
+            Some(payload_type) => self
+                .ports
+                .take(group, sockets)
+                .map(|local| (local, speech(local, payload_type, &self.settings))),
         };
         self.events.push_back(match opened {
             Ok((local, media)) => {
@@ -221,8 +243,10 @@ impl Plane {
     fn close(&mut self, key: GroupKey, sockets: &mut impl Sockets) {
         let Some(mut group) = self.groups.remove(&key) else { return };
         self.timers.set(key, &mut group.wake_at, None);
-        if let Media::Voice(voice) = group.media {
-            self.ports.give_back(voice.local(), sockets);
+        match group.media {
+            Media::Voice(voice) => self.ports.give_back(voice.local(), sockets),
+            Media::Relay(relay) => self.ports.give_back(relay.local(), sockets),
+            Media::Data(_) => {}
         }
     }
 

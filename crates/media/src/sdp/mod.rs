@@ -12,6 +12,7 @@ mod voice;
 use std::{net::IpAddr, sync::Arc};
 
 use bytes::Bytes;
+use muster_bodies::Abilities;
 use muster_sip::{Token, Tokens};
 
 pub(crate) use self::voice::VoicePeer;
@@ -236,6 +237,23 @@ impl Remote {
         self.voice().is_some_and(|voice| voice.parameters.implicit_request)
     }
 
+    /// What the floor control server of a bundled call must know of this leg.
+    pub fn abilities(&self) -> Abilities {
+        self.voice().map_or_else(Abilities::default, |voice| Abilities {
+            talks: voice.can_talk(),
+            queueing: voice.parameters.queueing,
+        })
+    }
+
+    /// The leg of one user behind this trunk, told from the others by [`LegKey::number`].
+    pub fn bundled(&self, key: &LegKey, abilities: Abilities) -> Self {
+        let mut remote = self.clone();
+        if let Media::Voice(peer) = &mut remote.peer {
+            peer.narrow(key, abilities);
+        }
+        remote
+    }
+
     /// The other end of an MSRP session.
     pub fn msrp(&self) -> Option<&MsrpPeer> {
         match &self.peer {
@@ -278,6 +296,11 @@ impl LegKey {
             msrp_session: tokens.token(),
             last_answer: None,
         }
+    }
+
+    /// The number of a bundled leg: the SSRC of its floor messages on the trunk, either way.
+    pub fn number(&self) -> u32 {
+        self.floor_ssrc
     }
 
     /// The session-id in our MSRP URI for this leg.

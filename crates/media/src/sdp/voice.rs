@@ -2,6 +2,8 @@
 
 use std::net::SocketAddr;
 
+use muster_bodies::Abilities;
+
 use super::{
     AnswerOptions, FloorParameters, LegKey, Local, SdpError,
     codec::Codec,
@@ -34,12 +36,22 @@ pub(crate) struct VoicePeer {
     /// Its number for the group's codec.
     pub(crate) payload_type: u8,
     pub(crate) parameters: FloorParameters,
+    /// It shares its addresses with the other users of a partner, which fans speech out to them.
+    pub(crate) is_bundled: bool,
     has_keys: bool,
 }
 
 impl VoicePeer {
     pub(crate) fn can_talk(&self) -> bool {
         self.direction.sends && self.rtp.is_some() && self.floor.is_some()
+    }
+
+    /// Makes a trunk's end into that of one user behind it.
+    pub(super) fn narrow(&mut self, key: &LegKey, abilities: Abilities) {
+        self.is_bundled = true;
+        self.direction.sends &= abilities.talks;
+        self.parameters.queueing &= abilities.queueing;
+        self.parameters.floor_ssrc = Some(key.floor_ssrc);
     }
 
     /// Whether an accepted implicit request is granted in the answer itself.
@@ -96,6 +108,7 @@ impl VoiceProfile {
             direction: stream.direction(),
             payload_type,
             parameters,
+            is_bundled: false,
             has_keys: stream.values("key-mgmt").next().is_some(),
         };
         Ok((peer, sdp.sections(stream, floor)))

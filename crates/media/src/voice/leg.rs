@@ -91,6 +91,11 @@ impl Leg {
         self.address(Channel::Speech).filter(|_| self.peer.direction.receives)
     }
 
+    /// The speech address of the trunk that it is behind, if it is behind one.
+    pub(super) fn trunk(&self) -> Option<SocketAddr> {
+        self.peer.rtp.filter(|_| self.peer.is_bundled)
+    }
+
     /// The SSRC in the header of our floor messages.
     pub(super) fn header_ssrc(&self) -> u32 {
         self.peer.parameters.floor_ssrc.unwrap_or(self.server_ssrc)

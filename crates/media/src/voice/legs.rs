@@ -7,7 +7,7 @@
 //! - comes from the NAT that the leg is evidently behind, and fits no other leg as well.
 
 use std::{
-    collections::{BTreeMap, BTreeSet},
+    collections::{BTreeMap, BTreeSet, btree_map::Entry},
     net::{IpAddr, SocketAddr},
 };
 
@@ -52,12 +52,19 @@ enum Clue {
 pub(super) struct Legs {
     legs: BTreeMap<LegId, Leg>,
     index: BTreeSet<(Clue, LegId)>,
+    /// The bundled legs at each trunk's speech address.
+    trunks: BTreeMap<SocketAddr, BTreeSet<LegId>>,
     nat_learning: bool,
 }
 
 impl Legs {
     pub(super) fn new(nat_learning: bool) -> Self {
-        Self { legs: BTreeMap::new(), index: BTreeSet::new(), nat_learning }
+        Self {
+            legs: BTreeMap::new(),
+            index: BTreeSet::new(),
+            trunks: BTreeMap::new(),
+            nat_learning,
+        }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -75,6 +82,9 @@ impl Legs {
 
     pub(super) fn insert(&mut self, id: LegId, leg: Leg) {
         self.index.extend(clues(&leg).map(|clue| (clue, id)));
+        if let Some(trunk) = leg.trunk() {
+            self.trunks.entry(trunk).or_default().insert(id);
+        }
         self.legs.insert(id, leg);
     }
 
@@ -82,6 +92,12 @@ impl Legs {
         let leg = self.legs.remove(&id)?;
         for clue in clues(&leg) {
             self.index.remove(&(clue, id));
+        }
+        if let Some(Entry::Occupied(mut trunk)) = leg.trunk().map(|at| self.trunks.entry(at)) {
+            trunk.get_mut().remove(&id);
+            if trunk.get().is_empty() {
+                trunk.remove();
+            }
         }
         Some(leg)
     }
@@ -96,9 +112,18 @@ impl Legs {
         moved
     }
 
-    /// Those who hear `talker`: each one's address and payload type.
+    /// Whether anyone hears `talker`, if only behind its own trunk.
+    pub(super) fn has_listener(&self, talker: LegId) -> bool {
+        self.legs.iter().any(|(id, leg)| *id != talker && leg.listens_at().is_some())
+    }
+
+    /// Where the speech of `talker` goes, with the payload type there: to each other leg, but
+    /// once to a trunk, and not back into the talker's own.
     pub(super) fn listeners(&self, talker: LegId) -> impl Iterator<Item = (SocketAddr, u8)> {
-        let others = self.legs.iter().filter(move |(id, _)| **id != talker);
+        let single =
+            self.legs.iter().filter(move |(id, leg)| **id != talker && !leg.peer.is_bundled);
+        let trunks = self.trunks.values().filter(move |legs| !legs.contains(&talker));
+        let others = single.chain(trunks.filter_map(|legs| self.legs.get_key_value(legs.first()?)));
         others.filter_map(|(_, leg)| Some((leg.listens_at()?, leg.peer.payload_type)))
     }
 

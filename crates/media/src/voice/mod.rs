@@ -3,6 +3,7 @@
 mod buffer;
 mod leg;
 mod legs;
+mod relay;
 mod rtp;
 
 use std::{
@@ -11,6 +12,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+pub(crate) use self::relay::Relay;
 use self::{
     buffer::SpeechBuffer,
     leg::{Channel, Leg},
@@ -212,14 +214,17 @@ impl VoiceGroup {
             return;
         }
         // A listener at the talker's own address may echo, and the echo would go round for ever.
-        if shared && leg.last_speech.is_some_and(|last| !header.follows(&last)) {
+        if shared
+            && !leg.peer.is_bundled
+            && leg.last_speech.is_some_and(|last| !header.follows(&last))
+        {
             return;
         }
         leg.last_speech = Some(header);
         self.floor.handle_speech(cx.now, talker);
 
         if let Some(room) = self.buffer_room.filter(|_| self.buffer.is_none()) {
-            if self.legs.listeners(talker).next().is_some() {
+            if self.legs.has_listener(talker) {
                 self.buffer_room = None;
             } else {
                 self.buffer = Some(SpeechBuffer::new(talker, room, self.buffer_patience));
@@ -232,28 +237,8 @@ impl VoiceGroup {
         }
     }
 
-    /// Sends a packet on as it came. Only a listener with its own number for the codec gets a
-    /// changed copy, and under SRTP there is no such listener.
     fn forward(&self, cx: &mut Context<'_>, talker: LegId, packet: &[u8]) {
-        let Some((leg, header)) = self.legs.get(talker).zip(rtp::Header::parse(packet)) else {
-            return;
-        };
-        let is_codec = [self.payload_type, leg.peer.payload_type].contains(&header.payload_type);
-        let differs = |number| is_codec && number != header.payload_type;
-        let listeners = || self.legs.listeners(talker).filter(|(to, _)| cx.ports.may_send_to(*to));
-
-        let mut any_differs = false;
-        let alike = listeners().filter_map(|(to, number)| {
-            any_differs |= differs(number);
-            (!differs(number)).then_some(to)
-        });
-        cx.outbox.push(self.local.port, alike, |out| out.extend(packet));
-        if any_differs {
-            for (to, number) in listeners().filter(|(_, number)| differs(*number)) {
-                cx.outbox
-                    .push(self.local.port, [to], |out| rtp::write_renumbered(out, packet, number));
-            }
-        }
+        forward(cx, &self.legs, (self.local.port, self.payload_type), talker, packet);
     }
 
     /// Ends every input: Floor Taken goes before buffered speech, and Floor Idle after it.
@@ -263,7 +248,7 @@ impl VoiceGroup {
         else {
             return;
         };
-        if !buffer.is_playing() && self.legs.listeners(buffer.talker).next().is_some() {
+        if !buffer.is_playing() && self.legs.has_listener(buffer.talker) {
             buffer.play(cx.now);
             self.buffer_room = None;
         }
@@ -295,6 +280,35 @@ impl VoiceGroup {
                 Output::Inactive => cx.report(Event::Inactive { group: cx.group }),
                 Output::BroadcastEnded => cx.report(Event::BroadcastEnded { group: cx.group }),
             }
+        }
+    }
+}
+
+/// Sends a packet on as it came. Only a listener with its own number for the codec gets a
+/// changed copy, and under SRTP there is no such listener.
+fn forward(
+    cx: &mut Context<'_>,
+    legs: &Legs,
+    (port, payload_type): (u16, u8),
+    talker: LegId,
+    packet: &[u8],
+) {
+    let Some((leg, header)) = legs.get(talker).zip(rtp::Header::parse(packet)) else {
+        return;
+    };
+    let is_codec = [payload_type, leg.peer.payload_type].contains(&header.payload_type);
+    let differs = |number| is_codec && number != header.payload_type;
+    let listeners = || legs.listeners(talker).filter(|(to, _)| cx.ports.may_send_to(*to));
+
+    let mut any_differs = false;
+    let alike = listeners().filter_map(|(to, number)| {
+        any_differs |= differs(number);
+        (!differs(number)).then_some(to)
+    });
+    cx.outbox.push(port, alike, |out| out.extend(packet));
+    if any_differs {
+        for (to, number) in listeners().filter(|(_, number)| differs(*number)) {
+            cx.outbox.push(port, [to], |out| rtp::write_renumbered(out, packet, number));
         }
     }
 }

@@ -1,26 +1,58 @@
 //! The dialog with each member: inviting, joining, failing and leaving.
 
-use std::time::Duration;
+use std::{fmt::Display, time::Duration};
 
 use bytes::Bytes;
-use muster_bodies::{McId, Warning};
+use muster_bodies::{Alias, BundleChange, McId, Warning};
 use muster_directory::{Right, User};
-use muster_media::{Command, LegId, LegKey, MediaKind, Participant};
-use muster_sip::{CallEvent, CallKey, Content, End, Outcome, Request, Response, split_params};
-use muster_system::{Happening, McRequest, Route, answer_mode, warning_in};
+use muster_media::{Command, LegId, LegKey, MediaKind, Participant, Remote};
+use muster_sip::{CallEvent, CallKey, Content, End, Request, Response, split_params};
+use muster_system::{Happening, McRequest, PartnerId, Route, answer_mode, warning_in};
 
 use super::{
     Call, Ending,
     ending::USER_RELEASE,
     roster::{Absence, Joined, Leg},
 };
-use crate::{
-    backoff::Backoff,
-    hub::{Step, Timer},
-};
+use crate::{backoff::Backoff, hub::Step};
 
 /// How soon a member who was not reached is first invited again.
 const FIRST_RETRY: Duration = Duration::from_secs(5);
+
+/// How a member left.
+#[derive(Debug)]
+pub(super) struct Departure<'a> {
+    /// A server on the way has lost the client or is shutting down.
+    is_loss: bool,
+    asks_release: bool,
+    call_id: Option<&'a str>,
+    cause: String,
+}
+
+impl<'a> Departure<'a> {
+    /// That of a bundled user, from the Reason that its system reports.
+    pub(super) fn with_reason(cause: u16, text: &str) -> Self {
+        Self {
+            is_loss: matches!(cause, 408 | 503),
+            asks_release: is_release(text),
+            call_id: None,
+            cause: text.replace(char::is_control, " "),
+        }
+    }
+
+    fn of(end: &'a End) -> Self {
+        let bye = match end {
+            End::HungUp(bye) => Some(bye),
+            End::Unacknowledged | End::Expired => None,
+        };
+        Self {
+            is_loss: bye.is_none_or(reports_loss),
+            asks_release: bye.is_some_and(asks_release),
+            call_id: bye.map(|bye| bye.call_id()),
+            cause: end.to_string(),
+        }
+    }
+}
 
 impl Call {
     pub(crate) fn handle_leg_event(
@@ -41,14 +73,8 @@ impl Call {
             }
             CallEvent::Answered { response, sdp } => self.handle_answer(step, user, &response, sdp),
             CallEvent::Failed(outcome) => {
-                let absence = match outcome.status() {
-                    _ if self.is_declined(&outcome) => Absence::ByChoice,
-                    408 | 480 => self.unanswered(step, user),
-                    500 | 502..=504 => self.unreached(step, user),
-                    _ => Absence::Failed,
-                };
-                self.drop_leg(step, user, Some(absence));
-                self.note_failure(user, outcome.status() == 408, &outcome);
+                let warning = outcome.response().and_then(|it| warning_in(it, self.service()));
+                self.handle_failure(step, user, outcome.status(), warning, &outcome);
             }
             CallEvent::Description(sdp) => match self.profile.read_answer(&sdp) {
                 Ok(remote) => self.move_media(step, user, remote),
@@ -66,17 +92,41 @@ impl Call {
             CallEvent::Ended(_) if self.setup.is_some() && user == self.initiator() => {
                 self.release(Ending::Cancelled)
             }
-            CallEvent::Ended(end) => self.handle_departure(step, user, &end),
+            CallEvent::Ended(end) => self.handle_departure(step, user, &Departure::of(&end)),
             CallEvent::Offer(_) | CallEvent::Updated(_) => {}
         }
     }
 
     pub(crate) fn handle_no_answer(&mut self, step: &mut Step<'_, '_>, call: CallKey) {
-        let Some((_, user)) = step.hub.by_leg.get(&call).cloned() else { return };
-        let absence = self.unanswered(step, &user);
-        self.drop_leg(step, &user, Some(absence));
-        step.cx.sip.hang_up(step.cx.now, call, Content::default().reason(408, "no answer"));
-        self.note_failure(&user, true, &"no answer");
+        if let Some((_, user)) = step.hub.by_leg.get(&call).cloned() {
+            self.stop_ringing(step, &user);
+        }
+    }
+
+    pub(super) fn stop_ringing(&mut self, step: &mut Step<'_, '_>, user: &McId) {
+        let absence = self.unanswered(step, user);
+        self.hang_up(step, user, Some(absence), 408, "no answer");
+        self.note_failure(user, true, &"no answer");
+    }
+
+    pub(super) fn handle_failure(
+        &mut self,
+        step: &mut Step<'_, '_>,
+        user: &McId,
+        status: u16,
+        warning: Option<Warning>,
+        cause: &dyn Display,
+    ) {
+        let absence = match (status, warning) {
+            (486 | 600 | 603, _) | (_, Some(Warning::Declined | Warning::Deferred)) => {
+                Absence::ByChoice
+            }
+            (408 | 480, _) => self.unanswered(step, user),
+            (500 | 502..=504, _) => self.unreached(step, user),
+            _ => Absence::Failed,
+        };
+        self.drop_leg(step, user, Some(absence));
+        self.note_failure(user, status == 408, cause);
     }
 
     pub(crate) fn handle_retry(&mut self, step: &Step<'_, '_>) {
@@ -97,7 +147,10 @@ impl Call {
         while self.free_places(step) > 0
             && let Some(user) = self.roster.next_in_queue().cloned()
         {
-            self.invite(step, &user);
+            match self.bundler_of(step, &user) {
+                Some(partner) => self.invite_bundled(step, partner),
+                None => self.invite(step, &user),
+            }
         }
         let waiting = self.roster.queued();
         if waiting > std::mem::replace(&mut self.reported_waiting, waiting) {
@@ -113,11 +166,12 @@ impl Call {
         absence: Option<Absence>,
         reason: &str,
     ) {
-        if let Some(call) = self.drop_leg(step, user, absence) {
+        let call = self.roster.leg(user).map(|leg| leg.call);
+        if let Some(call) = call {
             tracing::info!(group = %self.group, call_id = step.cx.sip.call_id(call), %user, cause = reason, "removed");
             self.note(Happening::Removed, Some(user), &reason);
-            step.cx.sip.hang_up(step.cx.now, call, Content::default().reason(200, reason));
         }
+        self.hang_up(step, user, absence, 200, reason);
     }
 
     pub(super) fn handle_joined(&mut self, step: &mut Step<'_, '_>, user: &McId) {
@@ -205,7 +259,21 @@ impl Call {
         );
         let call = cx.sip.invite(cx.now, self.contact.clone(), requests);
         hub.by_leg.insert(call, (*group, user.clone()));
+        self.add_leg(step, user, call, key, None);
+        if let Some(setup) = &mut self.setup {
+            setup.unconfirmed |= mode == Some("Auto");
+        }
+    }
 
+    /// Puts a member who has been sent an invitation on the roster, and starts the ring time.
+    pub(super) fn add_leg(
+        &mut self,
+        step: &mut Step<'_, '_>,
+        user: &McId,
+        call: CallKey,
+        key: LegKey,
+        bundle: Option<PartnerId>,
+    ) {
         let (id, criteria) = (LegId(step.hub.serial()), self.criteria.clone());
         if self.profile.kind() != MediaKind::Voice {
             step.hub.media.push_back(Command::Invite {
@@ -214,10 +282,18 @@ impl Call {
                 key: key.clone(),
             });
         }
-        let mut leg =
-            Leg { call, id, key, criteria, ring_deadline: None, has_rung: false, joined: None };
+        let mut leg = Leg {
+            call,
+            bundle,
+            id,
+            key,
+            criteria,
+            ring_deadline: None,
+            has_rung: false,
+            joined: None,
+        };
         step.set_timer(
-            Timer::Ring(call),
+            leg.ring_timer(),
             &mut leg.ring_deadline,
             Some(step.cx.now + step.hub.settings.ring_time),
         );
@@ -228,9 +304,6 @@ impl Call {
             Some(user),
             &if is_listed { "listed" } else { "meets the criteria" },
         );
-        if let Some(setup) = &mut self.setup {
-            setup.unconfirmed |= mode == Some("Auto");
-        }
     }
 
     fn handle_answer(
@@ -244,19 +317,27 @@ impl Call {
             Ok(remote) => remote,
             Err(error) => {
                 let cause = format!("unusable SDP answer: {error}");
-                if let Some(call) = self.drop_leg(step, user, Some(Absence::Failed)) {
-                    step.cx.sip.hang_up(step.cx.now, call, Content::default().reason(488, &cause));
-                }
+                self.hang_up(step, user, Some(Absence::Failed), 488, &cause);
                 return self.note_failure(user, false, &cause);
             }
         };
-        // The alias that the user answers under, else the one by which it was called.
         let info =
             response.parts().ok().and_then(|parts| McRequest::info_in(&parts, self.service()).ok());
         let alias = info.and_then(|info| step.cx.verified_alias(self.service(), user, &info));
+        self.admit(step, user, remote, alias);
+    }
+
+    /// Takes in an invitee under the alias that it answered with, else the one it was called by.
+    pub(super) fn admit(
+        &mut self,
+        step: &mut Step<'_, '_>,
+        user: &McId,
+        remote: Remote,
+        alias: Option<Alias>,
+    ) {
         let alias = alias.or_else(|| self.roster.get(user)?.called_as.clone());
         self.roster.update_leg(user, |leg| {
-            step.set_timer(Timer::Ring(leg.call), &mut leg.ring_deadline, None);
+            step.set_timer(leg.ring_timer(), &mut leg.ring_deadline, None);
             leg.joined = Some(Joined {
                 remote,
                 alias,
@@ -270,19 +351,19 @@ impl Call {
         self.handle_joined(step, user);
     }
 
-    fn handle_departure(&mut self, step: &mut Step<'_, '_>, user: &McId, end: &End) {
-        let (absence, bye) = match end {
-            End::HungUp(bye) if !reports_loss(bye) => (Absence::ByChoice, Some(bye)),
-            End::HungUp(bye) => (self.unreached(step, user), Some(bye)),
-            End::Unacknowledged | End::Expired => (self.unreached(step, user), None),
-        };
+    pub(super) fn handle_departure(
+        &mut self,
+        step: &mut Step<'_, '_>,
+        user: &McId,
+        departure: &Departure<'_>,
+    ) {
+        let Departure { is_loss, asks_release, call_id, cause } = departure;
+        let absence = if *is_loss { self.unreached(step, user) } else { Absence::ByChoice };
         let is_initiator = user == self.initiator();
-        tracing::info!(group = %self.group, call_id = bye.map(|bye| bye.call_id()), %user, cause = %end, "left");
-        self.note(Happening::Left, Some(user), end);
+        tracing::info!(group = %self.group, call_id, %user, %cause, "left");
+        self.note(Happening::Left, Some(user), cause);
         self.drop_leg(step, user, (!is_initiator).then_some(absence));
-        if bye.is_some_and(asks_release)
-            && (is_initiator || step.cx.rights_of(user).has(Right::ReleaseAny))
-        {
+        if *asks_release && (is_initiator || step.cx.rights_of(user).has(Right::ReleaseAny)) {
             self.release(Ending::UserRequest);
         } else if is_initiator {
             self.handle_initiator_gone(step);
@@ -313,6 +394,25 @@ impl Call {
         Absence::Unreached(step.cx.now + wait)
     }
 
+    /// Forgets a member's leg and ends it with this Reason.
+    fn hang_up(
+        &mut self,
+        step: &mut Step<'_, '_>,
+        user: &McId,
+        absence: Option<Absence>,
+        cause: u16,
+        text: &str,
+    ) {
+        let bundled = self.roster.leg(user).and_then(|leg| Some((leg.bundle?, leg.key.number())));
+        let Some(call) = self.drop_leg(step, user, absence) else { return };
+        match bundled.and_then(|(partner, leg)| Some((self.bundles.get_mut(&partner)?, leg))) {
+            Some((bundle, leg)) => {
+                bundle.trunk.push(BundleChange::Remove { leg, cause, text: text.into() })
+            }
+            None => step.cx.sip.hang_up(step.cx.now, call, Content::default().reason(cause, text)),
+        }
+    }
+
     /// Forgets a member's leg, and returns the dialog that it was.
     pub(super) fn drop_leg(
         &mut self,
@@ -321,8 +421,11 @@ impl Call {
         absence: Option<Absence>,
     ) -> Option<CallKey> {
         let mut leg = self.roster.take_leg(user, absence)?;
-        step.set_timer(Timer::Ring(leg.call), &mut leg.ring_deadline, None);
-        step.hub.by_leg.remove(&leg.call);
+        step.set_timer(leg.ring_timer(), &mut leg.ring_deadline, None);
+        match leg.bundle.and_then(|partner| self.bundles.get_mut(&partner)) {
+            Some(bundle) => drop(bundle.users.remove(&leg.key.number())),
+            None => drop(step.hub.by_leg.remove(&leg.call)),
+        }
         step.hub.media.push_back(Command::Leave { group: self.media, leg: leg.id });
         if leg.joined.is_some() {
             self.watchers.note(user);
@@ -331,18 +434,12 @@ impl Call {
         Some(leg.call)
     }
 
-    fn note_failure(&mut self, user: &McId, timed_out: bool, cause: &dyn std::fmt::Display) {
+    fn note_failure(&mut self, user: &McId, timed_out: bool, cause: &dyn Display) {
         tracing::info!(group = %self.group, call_id = &*self.call_id, %user, %cause, "did not join");
         self.note(Happening::DidNotJoin, Some(user), cause);
         if let Some(setup) = &mut self.setup {
             setup.note_failure(timed_out, format!("{user}: {cause}"));
         }
-    }
-
-    fn is_declined(&self, outcome: &Outcome) -> bool {
-        let warning = outcome.response().and_then(|response| warning_in(response, self.service()));
-        matches!(outcome.status(), 486 | 600 | 603)
-            || matches!(warning, Some(Warning::Declined | Warning::Deferred))
     }
 }
 
@@ -360,5 +457,9 @@ fn reports_loss(bye: &Request) -> bool {
 
 fn asks_release(bye: &Request) -> bool {
     let text = |reason| split_params(reason).1.text("text");
-    bye.list("Reason").filter_map(text).any(|text| text.trim().eq_ignore_ascii_case(USER_RELEASE))
+    bye.list("Reason").filter_map(text).any(|text| is_release(&text))
+}
+
+fn is_release(text: &str) -> bool {
+    text.trim().eq_ignore_ascii_case(USER_RELEASE)
 }

@@ -1,6 +1,7 @@
 //! A call or data session on a group. Every input changes the [`Roster`]; [`Call::settle`] then
 //! invites, answers and releases as the roster demands.
 
+mod bundles;
 mod ending;
 mod legs;
 mod media;
@@ -12,17 +13,23 @@ mod watchers;
 pub(crate) use ending::Ending;
 pub(crate) use setup::Caller;
 
-use std::{fmt::Display, sync::Arc, time::Instant};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fmt::Display,
+    sync::Arc,
+    time::Instant,
+};
 
 use muster_bodies::{Alias, GroupId, McId, Service, media_type};
 use muster_media::{Command, Local, Mode, Profile};
 use muster_sip::{Contact, Content, Token};
-use muster_system::{Announcement, GroupEvent, Happening, Priority, Selection};
+use muster_system::{Announcement, GroupEvent, Happening, PartnerId, Priority, Selection};
 
 use crate::{
     hub::{Step, Timer},
     matching::Matching,
 };
+use bundles::Bundle;
 use roster::{Absence, ByHand, Roster};
 use setup::Setup;
 use watchers::Watchers;
@@ -42,6 +49,9 @@ pub(crate) struct Call {
     /// Where the media is, once the media plane has said.
     local: Option<Local>,
     roster: Roster,
+    bundles: BTreeMap<PartnerId, Bundle>,
+    /// The partners that did not understand a bundle.
+    unbundled: BTreeSet<PartnerId>,
     /// Present until the initiator has been answered.
     setup: Option<Box<Setup>>,
     watchers: Watchers,
@@ -108,6 +118,8 @@ impl Call {
             profile,
             local: None,
             roster: Roster::new(caller.user.clone()),
+            bundles: BTreeMap::new(),
+            unbundled: BTreeSet::new(),
             setup: None,
             watchers: Watchers::default(),
             had_company: false,
@@ -190,6 +202,10 @@ impl Call {
     ) -> Option<Ending> {
         if self.ending.is_none() && self.local.is_some() {
             self.invite_queued(step);
+            while self.flush_bundles(step).is_err() {
+                // The bundle that was lost has freed its places.
+                self.invite_queued(step);
+            }
             self.ending = self
                 .advance_setup(step, matching)
                 .or_else(|| self.release_condition(step, matching));
@@ -222,10 +238,13 @@ impl Call {
         step.hub.by_media.remove(&self.media);
         step.hub.by_identity.remove(&self.identity);
         step.hub.count_end(&self.roster.initiator);
+        self.close_bundles(step, &goodbye);
         for mut leg in self.roster.into_legs() {
-            step.set_timer(Timer::Ring(leg.call), &mut leg.ring_deadline, None);
-            step.hub.by_leg.remove(&leg.call);
-            step.hub.goodbyes.push_back((leg.call, goodbye.clone()));
+            step.set_timer(leg.ring_timer(), &mut leg.ring_deadline, None);
+            if leg.bundle.is_none() {
+                step.hub.by_leg.remove(&leg.call);
+                step.hub.goodbyes.push_back((leg.call, goodbye.clone()));
+            }
         }
     }
 

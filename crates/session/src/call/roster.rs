@@ -10,8 +10,9 @@ use std::{
 use muster_bodies::{Alias, McId};
 use muster_media::{LegId, LegKey, Remote};
 use muster_sip::CallKey;
+use muster_system::PartnerId;
 
-use crate::backoff::Backoff;
+use crate::{backoff::Backoff, hub::Timer};
 
 /// Changes by hand and users' own choices are remembered, for at most this many users.
 pub(super) const MAX_KNOWN: usize = 1_000_000;
@@ -69,6 +70,8 @@ enum Rank {
 #[derive(Debug)]
 pub(super) struct Leg {
     pub(super) call: CallKey,
+    /// The partner in whose bundle it is, if `call` is not its alone.
+    pub(super) bundle: Option<PartnerId>,
     pub(super) id: LegId,
     pub(super) key: LegKey,
     /// The criteria last exchanged in this dialog; repeating them asks for no change.
@@ -86,6 +89,14 @@ pub(super) struct Joined {
     pub(super) alias: Option<Alias>,
     /// Where its SIP comes from, if that is the client itself and no proxy or partner.
     pub(super) address: Option<IpAddr>,
+}
+
+impl Leg {
+    pub(super) fn ring_timer(&self) -> Timer {
+        self.bundle.map_or(Timer::Ring(self.call), |partner| {
+            Timer::RingBundled(partner, self.key.number())
+        })
+    }
 }
 
 impl Member {
@@ -189,8 +200,12 @@ impl Roster {
         })
     }
 
+    pub(super) fn queue(&self) -> impl Iterator<Item = &McId> {
+        self.queue.iter().map(|(_, user)| user)
+    }
+
     pub(super) fn next_in_queue(&self) -> Option<&McId> {
-        self.queue.first().map(|(_, user)| user)
+        self.queue().next()
     }
 
     pub(super) fn next_retry(&self) -> Option<Instant> {

@@ -100,6 +100,7 @@ impl Call {
         let alias = step.cx.verified_alias(request.service, user, &request.info);
         Leg {
             call,
+            bundle: None,
             id: LegId(step.hub.serial()),
             key: LegKey::new(step.cx.sip.tokens()),
             criteria: request
