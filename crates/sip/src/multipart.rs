@@ -48,6 +48,12 @@ pub enum BodyError {
 }
 
 impl Parts {
+    /// Takes apart a body that did not come in a SIP message.
+    pub fn read(content_type: &str, body: Bytes) -> Result<Self, BodyError> {
+        let head = Head::parse(["Content-Type: ", content_type].concat().into(), false);
+        Self::of(&head, body, DEFAULT_MAX_PARTS)
+    }
+
     /// The first part of `media_type`.
     pub fn get(&self, media_type: &str) -> Option<&Bytes> {
         self.iter().find(|part| part.is(media_type)).map(|part| &part.body)

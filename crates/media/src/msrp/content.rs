@@ -7,7 +7,7 @@ use muster_bodies::{
     Uuid,
     media_type::{MCDATA_FILE, MCDATA_PAYLOAD, MCDATA_SIGNALLING},
 };
-use muster_sip::{Message, Token};
+use muster_sip::{Parts, Token};
 
 use super::{Failure, Lease};
 
@@ -90,15 +90,8 @@ impl Content {
 
 /// The signalling part of a message in an SDS session, and its payload part if it has one.
 pub fn sds_parts(content_type: &str, body: &[u8]) -> Result<(Bytes, Option<Bytes>), Failure> {
-    // MSRP and SIP share their MIME bodies, and so the parser.
-    let head = format!(
-        "SIP/2.0 200 OK\r\nVia: SIP/2.0/TCP msrp;branch=z9hG4bK0\r\nFrom: <sip:msrp>;tag=0\r\n\
-         To: <sip:msrp>\r\nCall-ID: 0\r\nCSeq: 1 MESSAGE\r\nContent-Type: {content_type}\r\n\
-         Content-Length: {}\r\n\r\n",
-        body.len()
-    );
-    let entity = Message::parse([head.as_bytes(), body].concat().into());
-    let parts = entity.map_err(|_| Failure::MediaType)?.parts().map_err(Failure::malformed)?;
+    let parts =
+        Parts::read(content_type, Bytes::copy_from_slice(body)).map_err(Failure::malformed)?;
     let count = |media_type| parts.iter().filter(|part| part.is(media_type)).count();
     match (parts.get(MCDATA_SIGNALLING), count(MCDATA_SIGNALLING), count(MCDATA_PAYLOAD)) {
         (Some(signalling), 1, 0 | 1) => {
