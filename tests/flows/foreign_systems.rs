@@ -351,8 +351,8 @@ fn the_partner_checks_each_recipient() {
         let mut world = scene.clone().partner(A, B, "expose = 'role=medic'").servers();
         ["cat", "dan"].iter().for_each(|name| world.log_on(name, name));
         let mut primary = form.partner("cf", B, A);
-        // One who is not registered, one who is hidden, and one of a third system look alike.
-        for user in ["sip:ben@a.example", "sip:dan@a.example", "sip:ivy@c.example"] {
+        // One who does not exist, one who is hidden, and one of a third system look alike.
+        for user in ["sip:zoe@a.example", "sip:dan@a.example", "sip:ivy@c.example"] {
             let request = for_user(form, &mut primary, user);
             assert_refused(&primary.ask(&mut world, &request), 404, None, "is no user");
         }

@@ -100,3 +100,18 @@ fn beyond_the_limit_of_undelivered_messages_new_ones_are_refused() {
     world.log_on("ben", "ben");
     assert_eq!(write_to(&mut world, &mut ann, &["cat"]).status(), 202);
 }
+
+#[test]
+fn a_partner_keeps_the_message_of_an_offline_user_whom_it_exposes() {
+    let mut world = Scene::default().partner(B, A, "expose = 'role=medic'").start();
+    for name in ["eve", "hal"] {
+        log_off(&mut world, name);
+    }
+    assert_eq!(send_text(&mut world, "ann", &listed(&["eve", "hal"]), "hello").status, 202);
+    for name in ["eve", "hal"] {
+        world.log_on(name, name);
+    }
+    assert_eq!(texts(&mut world, "eve"), ["hello"]);
+    assert!(texts(&mut world, "hal").is_empty());
+    world.assert_nothing_is_left();
+}

@@ -55,11 +55,11 @@ impl Directory {
         self.sorted_ids(&self.matching(now, &self.vocabulary.resolve(query)))
     }
 
-    /// Whether one user matches. A user who is not bound matches nothing.
+    /// Whether one user meets the criteria, bound or not.
     pub fn matches(&self, now: Instant, id: &McId, query: &Query) -> bool {
         let conditions = self.vocabulary.resolve(query);
         let meets = |user| Subject { user, now, margin: None }.meets_all(&conditions);
-        self.user(id).is_some_and(|user| user.is_bound_at(now) && meets(user))
+        self.user(id).is_some_and(meets)
     }
 
     /// Does a [`find`](Self::find), and from then on reports each change as an [`Event::Match`].
