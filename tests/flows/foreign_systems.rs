@@ -380,6 +380,25 @@ fn the_partner_checks_each_recipient() {
 }
 
 #[test]
+fn the_mark_of_an_ended_alert_opens_no_way_to_a_hidden_user() {
+    for form in BOTH {
+        let mut world = Scene::default().without(B).partner(A, B, "expose = 'role=medic'").start();
+        let mut primary = form.partner("cf", B, A);
+        let plain = for_user(form, &mut primary, "sip:dan@a.example");
+        let message = muster_sip::Message::parse(plain.bytes()).unwrap();
+        let kind = format!("application/vnd.3gpp.{}-info+xml", form.service);
+        let service = form.pick(muster_bodies::Service::Mcptt, muster_bodies::Service::Mcdata);
+        let info =
+            muster_bodies::Info::parse(service, message.parts().unwrap().get(&kind).unwrap());
+        let info = muster_bodies::Info { adhoc_alert: Some(false), ..info.unwrap() };
+        let marked = plain.without(&kind).part(&kind, info.write(service));
+        assert_eq!(primary.ask(&mut world, &marked).status(), form.pick(403, 404));
+        assert!(world.events("dan").is_empty());
+        world.assert_nothing_is_left();
+    }
+}
+
+#[test]
 fn the_partner_returns_its_clients_answer() {
     for form in BOTH {
         let mut world = Scene::default().without(B).servers();

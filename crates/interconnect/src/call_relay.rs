@@ -4,7 +4,7 @@
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use muster_bodies::{Icsi, media_type};
+use muster_bodies::{Icsi, McId, media_type};
 use muster_sip::{
     CallEvent, CallKey, Contact, Content, End, Reply, Request, Response, StatusCode, TimerQueue,
 };
@@ -35,6 +35,8 @@ struct Side {
     icsi: Icsi,
     /// Whom this side talks to; `None` for our user's client.
     partner: Option<PartnerId>,
+    /// The user of ours whom this side has invited.
+    invitee: Option<McId>,
     /// What that peer last said about its media.
     sdp: Option<Bytes>,
     deadline: Option<Instant>,
@@ -123,7 +125,11 @@ impl CallRelay {
                 self.timers.set(key, &mut side.deadline, None);
                 let confirmed = side.partner.is_none().then_some("Confirmed");
                 let reply = Reply::relaying(&response).with(|content| match &sdp {
-                    Some(early) if response.sdp().is_none() => content.sdp(early),
+                    Some(sdp)
+                        if response.sdp().is_none() || side.claims_unheld_alias(cx, &response) =>
+                    {
+                        content.sdp(sdp)
+                    }
                     _ => content,
                 });
                 side.sdp = sdp;
@@ -211,11 +217,13 @@ impl CallRelay {
             other,
             icsi: request.icsi(),
             partner,
+            invitee: None,
             sdp,
             deadline: None,
         };
         let offer = request.parts.get(media_type::SDP).map(|sdp| Bytes::copy_from_slice(sdp));
-        let mut ringing = side(inbound, callee, None);
+        let invitee = request.info.request_uri.clone().filter(|_| callee.is_none());
+        let mut ringing = Side { invitee, ..side(inbound, callee, None) };
         self.timers.set(outbound, &mut ringing.deadline, Some(now + LONGEST_RINGING));
         self.sides.insert(inbound, side(outbound, caller, offer));
         self.sides.insert(outbound, ringing);
@@ -265,6 +273,15 @@ impl Side {
                 None => content,
             });
         cx.sip.answer(cx.now, self.other, reply);
+    }
+
+    /// The primary takes our word on our user's alias, so an answer under a false one loses its info.
+    fn claims_unheld_alias(&self, cx: &Context<'_>, response: &Response) -> bool {
+        let service = self.icsi.service();
+        let info = response.parts().ok().and_then(|parts| McRequest::info_in(&parts, service).ok());
+        self.invitee.as_ref().zip(info).is_some_and(|(user, info)| {
+            info.functional_alias != cx.verified_alias(service, user, &info)
+        })
     }
 
     fn relay_offer(&mut self, cx: &mut Context<'_>, key: CallKey, request: &Request) {

@@ -4,7 +4,7 @@ use std::{collections::HashSet, time::Instant};
 
 use muster_bodies::{GroupId, McId, Service, Warning};
 use muster_directory::{Directory, Query, Rights};
-use muster_sip::{Agent, Reply, StatusCode};
+use muster_sip::{Agent, Method, Reply, StatusCode};
 
 use crate::{Journal, McRequest, PartnerId, Route, System, Unroutable};
 
@@ -90,13 +90,10 @@ impl Context<'_> {
         })?;
         // A user hidden from the partner, or of a third system, looks like one who does not exist.
         // The end of an alert is the exception: leaving the exposed area is what causes it.
-        let filter = self
-            .system
-            .partner(partner)
-            .policy
-            .expose
-            .as_ref()
-            .filter(|_| request.info.adhoc_alert != Some(false));
+        let ends_alert = request.info.adhoc_alert == Some(false)
+            && request.incoming.request.method() == Method::MESSAGE
+            && request.parts.iter().all(|part| part.is(service.info_type()));
+        let filter = self.system.partner(partner).policy.expose.as_ref().filter(|_| !ends_alert);
         let exposed = filter.is_none_or(|filter| {
             self.directory.matches(self.now, id, &Query::new(service, filter.clone()))
         });

@@ -168,6 +168,7 @@ fn an_invitee_s_verified_alias_is_in_the_roster() {
 #[test]
 fn an_alias_that_our_invitee_does_not_hold_is_not_in_the_roster() {
     check_answer_under_alias(KIM, A, MEDIC, false);
+    check_answer_under_alias(LEE, B, THEIRS, false);
 }
 
 #[test]

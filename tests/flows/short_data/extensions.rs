@@ -75,6 +75,24 @@ fn one_result_gives_each_recipients_outcome_in_both_systems() {
 }
 
 #[test]
+fn the_result_repeats_the_senders_alias() {
+    let mut world = Scene::default().user("ann", "aliases = ['sip:desk@a.example']").start();
+    let desk = ["sip:desk@a.example".parse().unwrap()];
+    world.request("ann", |client, now| {
+        client.set_aliases(now, muster_bodies::Service::Mcdata, &desk, false)
+    });
+    let mut ann = muster_tests::Peer::client(1, "ann");
+    let register = ann.register();
+    ann.ask(&mut world, &register);
+    let alias =
+        "<functional-alias-URI><mcdataURI>sip:desk@a.example</mcdataURI></functional-alias-URI>";
+    let request = sds(&mut ann, &["ben"], "", &[alias, RESULT_WANTED].concat());
+    assert_eq!(ann.ask(&mut world, &request).status(), 202);
+    let result = ann.accept(&mut world, "MESSAGE");
+    assert_eq!(SDS.read(&result, "functional-alias-URI").unwrap(), "sip:desk@a.example");
+}
+
+#[test]
 fn the_result_waits_for_the_partners_list_and_for_a_silent_recipient_through_a_restart() {
     let scene = Scene::default();
     let mut world = scene.start();
