@@ -115,3 +115,22 @@ fn a_partner_keeps_the_message_of_an_offline_user_whom_it_exposes() {
     assert!(texts(&mut world, "hal").is_empty());
     world.assert_nothing_is_left();
 }
+
+#[test]
+fn a_busy_client_is_tried_again_although_another_refuses_for_good() {
+    let mut world = Scene::default().start();
+    log_off(&mut world, "ben");
+    let mut clients = [2, 3].map(|host| muster_tests::Peer::client(host, "ben"));
+    for client in &mut clients {
+        let register = client.register();
+        client.ask(&mut world, &register);
+    }
+    assert_eq!(write_to(&mut world, &mut ann(), &["ben"]).status(), 202);
+    for (client, status) in clients.iter_mut().zip([486, 415]) {
+        let message = client.expect(&mut world, "MESSAGE");
+        client.send(&mut world, &client.response(&message, status));
+    }
+    world.advance(seconds(2));
+    clients[0].accept(&mut world, "MESSAGE");
+    world.assert_nothing_is_left();
+}

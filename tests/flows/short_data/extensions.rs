@@ -89,7 +89,8 @@ fn the_result_repeats_the_senders_alias() {
     let request = sds(&mut ann, &["ben"], "", &[alias, RESULT_WANTED].concat());
     assert_eq!(ann.ask(&mut world, &request).status(), 202);
     let result = ann.accept(&mut world, "MESSAGE");
-    assert_eq!(SDS.read(&result, "functional-alias-URI").unwrap(), "sip:desk@a.example");
+    let info = muster_bodies::Info::parse(muster_bodies::Service::Mcdata, result.body()).unwrap();
+    assert_eq!(info.functional_alias.as_ref(), desk.first());
 }
 
 #[test]

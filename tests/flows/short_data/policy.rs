@@ -49,5 +49,28 @@ fn a_rule_holds_for_a_recipient_who_returns_even_after_a_restart() {
     world.start_server(&scene.file(A));
     ["ben", "dan"].iter().for_each(|name| world.log_on(name, name));
     assert_eq!(reached(&mut world), ["dan"]);
+    world.outlast_what_is_stored();
+    assert!(reached(&mut world).is_empty());
+    world.assert_nothing_is_left();
+}
+
+#[test]
+fn a_recipient_who_returns_gets_the_message_once_the_rule_is_met() {
+    let mut world = Scene::default().config(A, &rule("text", "area=harbour")).start();
+    log_off(&mut world, "ben");
+    assert_eq!(write_to(&mut world, &mut ann(), &["ben"]).status(), 202);
+    world.log_on("ben", "ben");
+    assert!(reached(&mut world).is_empty());
+    world.move_to("ben", muster_tests::HARBOUR);
+    world.advance(seconds(2));
+    assert_eq!(reached(&mut world), ["ben"]);
+    world.assert_nothing_is_left();
+}
+
+#[test]
+fn a_partners_users_beyond_the_limit_are_left_out() {
+    let mut world = Scene::default().config(A, "[mcdata]\nmax_participants = 2").start();
+    assert_eq!(send_text(&mut world, "ann", &criteria(HARBOUR_MEDICS), "hello").status, 202);
+    assert_eq!(reached(&mut world), ["ben", "eve"]);
     world.assert_nothing_is_left();
 }

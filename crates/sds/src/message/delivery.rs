@@ -56,29 +56,18 @@ impl Message {
     ) {
         let state = self.recipients.update(user, |it| {
             it.in_flight = it.in_flight.saturating_sub(1);
-            // With several clients, one success is enough and only the last failure counts.
+            // Our own user's contact that is not found may be one that the user has left.
+            it.may_succeed |= matches!(outcome.status(), 408 | 480 | 486 | 500 | 502..=504)
+                || (it.is_local && matches!(outcome.status(), 404 | 410));
+            // With several clients, one success is enough, and so is one failure that may pass.
             (it.progress == Progress::Waiting && (outcome.is_success() || it.in_flight == 0))
-                .then_some(it.is_local)
+                .then(|| (it.is_local, std::mem::take(&mut it.may_succeed)))
         });
-        let Some(is_local) = state.flatten() else { return };
+        let Some((is_local, may_succeed)) = state.flatten() else { return };
         match outcome.status() {
             202 if !is_local => self.conclude(step, user, Progress::HandedOver),
             ..300 => self.conclude(step, user, Progress::Delivered),
-            // Our own user's contact that is not found may be one that the user has left.
-            status
-                if matches!(status, 408 | 480 | 486 | 500 | 502..=504)
-                    || (is_local && matches!(status, 404 | 410)) =>
-            {
-                let failures = self.recipients.update(user, |it| {
-                    (it.tried, it.failures) = (true, it.failures + 1);
-                    it.failures
-                });
-                if failures == Some(1) {
-                    tracing::info!(group = %self.group, call_id = self.call_id(), %user, cause = %outcome, "not delivered yet");
-                }
-                let wait = FIRST_RETRY * (1 << (failures.unwrap_or(1) - 1).min(8));
-                self.retry_in(step, user, Some(wait.min(LONGEST_RETRY)));
-            }
+            _ if may_succeed => self.postpone(step, user, outcome),
             _ => {
                 tracing::info!(group = %self.group, call_id = self.call_id(), %user, cause = %outcome, "not delivered");
                 self.work().refusal = outcome.response().map(Reply::relaying);
@@ -133,6 +122,10 @@ impl Message {
         match Route::to(cx.system, cx.directory, Service::Mcdata, user) {
             Ok(Route::Local(_)) if !letter.is_allowed_to(cx, user) => {
                 let why = "may not get this kind of message";
+                // A user who has just returned has yet to report a location or take an alias.
+                if self.stored.is_some() {
+                    return self.postpone(step, user, &why);
+                }
                 self.work().refusal =
                     Some(Reply::new(StatusCode::Forbidden).warning(format_args!("{user} {why}")));
                 self.leave_out(step, user, &why);
@@ -155,6 +148,18 @@ impl Message {
             }
             Err(why) => self.leave_out(step, user, &why),
         }
+    }
+
+    fn postpone(&mut self, step: &mut Step<'_, '_>, user: &McId, cause: &dyn std::fmt::Display) {
+        let failures = self.recipients.update(user, |it| {
+            (it.tried, it.failures) = (true, it.failures + 1);
+            it.failures
+        });
+        if failures == Some(1) {
+            tracing::info!(group = %self.group, call_id = self.call_id(), %user, %cause, "not delivered yet");
+        }
+        let wait = FIRST_RETRY * (1 << (failures.unwrap_or(1) - 1).min(8));
+        self.retry_in(step, user, Some(wait.min(LONGEST_RETRY)));
     }
 
     fn retry_in(&mut self, step: &mut Step<'_, '_>, user: &McId, wait: Option<Duration>) {

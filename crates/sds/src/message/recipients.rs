@@ -21,6 +21,8 @@ pub(crate) struct Recipient {
     /// Whether a first try has ended, or has found the user offline.
     pub(crate) tried: bool,
     pub(crate) in_flight: usize,
+    /// Whether one of those requests has failed in a way that may pass.
+    pub(crate) may_succeed: bool,
     pub(crate) failures: u32,
     pub(crate) redeliveries: u8,
     pub(crate) retry: Option<Instant>,
@@ -49,6 +51,7 @@ impl Recipient {
             reported: Vec::new(),
             tried: false,
             in_flight: 0,
+            may_succeed: false,
             failures: 0,
             redeliveries: 0,
             retry: None,
