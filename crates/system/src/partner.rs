@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, net::IpAddr};
 use ipnet::IpNet;
 use muster_bodies::{McId, Service};
 use muster_directory::{Criteria, Rights};
-use muster_sip::{Flow, Target, Uri};
+use muster_sip::{Flow, PeerNames, Target, Uri};
 
 use crate::{Psis, Role};
 
@@ -20,6 +20,9 @@ pub struct Partner {
     pub domain: String,
     /// The addresses that are believed to be it.
     pub sources: Vec<IpNet>,
+    /// The name in its certificate. With one, `sources` is empty unless addresses must fit too.
+    /// [`Partner::is_sender`] has the rule.
+    pub tls_name: Option<String>,
     /// What we do for it and ask of it.
     pub policy: PartnerPolicy,
     psis: Psis,
@@ -59,7 +62,7 @@ impl Partner {
         };
         let targets = Service::ALL.map(|service| Role::ALL.map(|role| target(service, role)));
         let (sources, policy) = (vec![flow.remote.ip().into()], PartnerPolicy::default());
-        Self { domain, sources, policy, psis, targets, flow }
+        Self { domain, sources, tls_name: None, policy, psis, targets, flow }
     }
 
     /// Its PSIs.
@@ -80,6 +83,17 @@ impl Partner {
     /// Whether a request from `address` may be its.
     pub fn sends_from(&self, address: IpAddr) -> bool {
         self.sources.iter().any(|source| source.contains(&address))
+    }
+
+    /// Whether a request on `flow`, from a peer that has proved `names`, may be its.
+    pub fn is_sender(&self, flow: Flow, names: &PeerNames) -> bool {
+        let is_there = self.sends_from(flow.remote.ip());
+        match &self.tls_name {
+            Some(name) => {
+                flow.is_secure() && names.contains(name) && (is_there || self.sources.is_empty())
+            }
+            None => is_there,
+        }
     }
 
     /// Whether `service` crosses this border.

@@ -13,6 +13,7 @@ use muster_sds::MessageKind;
 use serde::Deserialize;
 use toml::Spanned;
 
+use super::transports::Host;
 use super::values::{
     Domain, Listen, Network, PriorityValue, SipUri, StoreUrl, Strings, Text, Time,
 };
@@ -44,6 +45,7 @@ macro_rules! words {
 pub(super) struct File {
     pub(super) system: System,
     pub(super) sip: Sip,
+    pub(super) tls: Tls,
     pub(super) media: Media,
     pub(super) floor: Floor,
     pub(super) msrp: Msrp,
@@ -87,6 +89,14 @@ tables! {
         session_expires: Spanned<Time>,
         max_expires: Time,
         max_clients: NonZeroUsize,
+    }
+    Tls {
+        certificate: Spanned<String>,
+        key: Spanned<String>,
+        authorities: Vec<Spanned<String>>,
+        name: Text<Host>,
+        client_certificates: Spanned<ClientCertificates>,
+        handshake_timeout: Time,
     }
     Media {
         address: Spanned<Text<IpAddr>>,
@@ -195,6 +205,7 @@ tables! {
 words! {
     AuthMode { Asserted, Token }
     Adhoc { Allowed, Barred, Unsupported }
+    ClientCertificates { Off, Optional, Required }
     MissingRequired { Proceed, Abandon }
     Configure { Authorised, Always, Never }
     Answer { Automatic, Manual }
@@ -240,6 +251,7 @@ pub(super) struct Area {
 pub(super) struct Partner {
     pub(super) domain: Spanned<Text<Domain>>,
     pub(super) route: Spanned<Text<SipUri>>,
+    pub(super) tls_name: Option<Spanned<Text<Host>>>,
     pub(super) sources: Option<Vec<Text<Network>>>,
     pub(super) psi: Option<Psis>,
     pub(super) services: Option<Vec<ServiceName>>,

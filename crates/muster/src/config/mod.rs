@@ -10,6 +10,7 @@ mod source;
 mod storage;
 #[cfg(test)]
 mod tests;
+mod transports;
 mod values;
 
 pub use source::ConfigError;
@@ -31,6 +32,8 @@ pub struct Config {
     pub directory: Directory,
     /// The limits of the SIP transports.
     pub transport: muster_net::sip::Options,
+    /// The certificates, if `[tls]` names any. The server has them read again when they change.
+    pub tls: Option<muster_net::tls::Tls>,
     /// Where media is.
     pub media: muster_media::Addresses,
     /// Where the admin port listens.
@@ -66,11 +69,13 @@ impl Config {
         let listeners = network::listeners(&file.sip)?;
         let mut engine =
             muster_engine::Settings::new(network::system(&file, &listeners)?, listeners);
-        let transport = network::apply(&file.sip, &mut engine);
+        let mut transport = network::apply(&file.sip, &mut engine);
+        let tls = transports::tls(&file, folder, &mut engine.sip, &mut transport)?;
         policy::apply(&file, folder, &mut engine)?;
         Ok(Self {
             directory: population::directory(&file, &engine.system)?,
             transport,
+            tls,
             store: Storage::new(&file.store, &engine.system.domain, folder),
             media: network::media(&file, &engine.sip.listeners)?,
             admin: network::admin(&file.admin, &engine.sip.listeners),

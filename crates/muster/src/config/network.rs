@@ -131,6 +131,8 @@ fn partner(entry: &file::Partner, listeners: &[Listener]) -> Result<Partner, Fau
     let flow = flow_to(route, listeners).map_err(|cause| Fault::at(&entry.route, cause))?;
     let proxy = route.params().get("lr").map(|_| route.clone());
     let mut partner = Partner::new(domain.clone(), psis(domain, entry.psi.as_ref())?, flow, proxy);
+    partner.tls_name = entry.tls_name.as_ref().map(|name| name.get_ref().0.0.clone());
+    partner.sources.retain(|_| partner.tls_name.is_none());
     set(
         &mut partner.sources,
         entry.sources.as_ref().map(|all| all.iter().map(|source| source.0.0).collect::<Vec<_>>()),

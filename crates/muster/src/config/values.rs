@@ -95,9 +95,6 @@ impl FromStr for Listen {
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         const FORM: &str = "expected a transport, address and port such as \"udp:127.0.0.1:5060\" or \"tcp:[::1]:5060\"";
         let (transport, address) = text.split_once(':').ok_or(FORM)?;
-        if transport.eq_ignore_ascii_case("tls") {
-            return Err("this version has no TLS; use udp or tcp");
-        }
         let (transport, address) =
             Transport::from_name(transport).zip(address.parse::<SocketAddr>().ok()).ok_or(FORM)?;
         if address.ip().is_unspecified() || address.port() == 0 {

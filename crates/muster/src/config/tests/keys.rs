@@ -46,6 +46,13 @@ const ROWS: &[Row] = &[
     ("sip.max_expires = 7", |c| c.engine.max_expires == SEVEN),
     ("sip.max_clients = 7", |c| shows(&c.directory, "max_clients: 7,")),
 
+    ("tls.authorities = ['$PKI/ca.pem']", |c| shows(&c.tls, "ca.pem")),
+    ("tls.certificate = '$PKI/both.pem'", |c| shows(&c.tls, "both.pem")),
+    ("tls.key = '$PKI/key.pem'\ntls.certificate = '$PKI/chain.pem'", |c| shows(&c.tls, "key.pem")),
+    ("tls.name = 'SIP.a.example'", |c| c.engine.sip.tls_name.as_deref() == Some("sip.a.example")),
+    ("tls.client_certificates = 'off'", |c| shows(&c.transport, "client_auth: Off")),
+    ("tls.handshake_timeout = 7\ntls.certificate = '$PKI/both.pem'", |c| shows(&c.tls, "handshake_timeout: 7s")),
+
     ("media.address = '127.0.0.9'", |c| joined(&[c.media.bind, c.media.advertised]) == "127.0.0.9 127.0.0.9"),
     ("media.advertise = '127.0.0.9'", |c| joined(&[c.media.bind, c.media.advertised]) == "127.0.0.1 127.0.0.9"),
     ("media.ports = [700, 799]", |c| c.media.ports == (700..=799)),
@@ -163,6 +170,7 @@ const ROWS: &[Row] = &[
     ("partner.route = 'sip:127.0.0.9:7;transport=tcp'", |c| shows(&partner(c).flow(), "Tcp, local: 127.0.0.1:5060, remote: 127.0.0.9:7")),
     ("partner.route = 'sip:localhost:7'", |c| partner(c).flow().remote.to_string() == "127.0.0.1:7"),
     ("partner.route = 'sip:127.0.0.9;lr'", |c| joined(&partner(c).target(Mcptt, Controlling).route) == "sip:127.0.0.9;lr"),
+    ("partner.tls_name = 'B.example'", |c| partner(c).tls_name.as_deref() == Some("b.example") && partner(c).sources.is_empty()),
     ("partner.sources = ['127.1.0.0/16']", |c| joined(&partner(c).sources) == "127.1.0.0/16"),
     ("partner.psi.mcptt_pf = 'sip:x@y'", |c| is_set(partner(c).psis(), Mcptt, Participating)),
     ("partner.psi.mcptt_cf = 'sip:x@y'", |c| is_set(partner(c).psis(), Mcptt, Controlling)),

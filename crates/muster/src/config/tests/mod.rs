@@ -5,7 +5,12 @@ mod documentation;
 mod keys;
 mod text;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    process::Command,
+};
+
+use tempfile::TempDir;
 
 use super::{Config, ConfigError};
 
@@ -18,8 +23,24 @@ area.circle = [53.5, 10, 500]
 partner.domain = 'b.example'
 partner.route = 'sip:127.0.0.2'";
 
+thread_local! {
+    static PKI: TempDir = {
+        let folder = TempDir::new().unwrap();
+        let script = "openssl req -x509 -newkey ed25519 -nodes -subj /CN=a -keyout key.pem -out chain.pem \
+                      && cp chain.pem ca.pem && cat chain.pem key.pem >both.pem";
+        let made = Command::new("sh").args(["-c", script]).current_dir(&folder).output().unwrap();
+        assert!(made.status.success(), "{made:?}");
+        folder
+    };
+}
+
 /// [`BASE`] with these lines of `table.key = value`. One without a value takes the key out.
+/// `$PKI` is a folder with `ca.pem`, `chain.pem`, `key.pem` and `both.pem`.
 fn file_with(lines: &str) -> String {
+    let lines = match lines.contains("$PKI") {
+        true => PKI.with(|folder| lines.replace("$PKI", folder.path().to_str().unwrap())),
+        false => lines.into(),
+    };
     let mut tables = BTreeMap::<&str, BTreeMap<&str, &str>>::new();
     for line in BASE.lines().chain(lines.lines()) {
         let (path, value) = line.split_once(" =").unwrap();
@@ -48,12 +69,20 @@ fn load(lines: &str) -> Config {
 /// Whether these lines leave every setting as it is.
 fn changes_nothing(lines: &str) -> bool {
     let [with, without] = [lines, ""].map(|lines| {
-        let Config { engine, directory, transport, media, admin, store } = load(lines);
+        let Config { engine, directory, transport, tls, media, admin, store } = load(lines);
         // From its table of users on, a directory prints random hashes.
         let head = format!("{directory:?}").split_once("UserTable").unwrap().0.to_owned();
         format!(
             "{:?}",
-            (engine, head, Vec::from_iter(directory.users()), transport, media, admin, store)
+            (
+                engine,
+                head,
+                Vec::from_iter(directory.users()),
+                (transport, tls),
+                media,
+                admin,
+                store
+            )
         )
     });
     with == without
