@@ -1,6 +1,7 @@
 //! The command line.
 
 mod demo;
+mod load;
 mod radio;
 
 use std::{
@@ -47,6 +48,8 @@ enum Command {
     },
     /// Be a user: send messages, make and take calls, at a prompt or from a script
     Client(Box<radio::Arguments>),
+    /// Offer a server messages, calls and location reports at set rates, and count what arrives
+    Load(Box<load::Arguments>),
 }
 
 fn main() -> ExitCode {
@@ -66,7 +69,7 @@ fn run(Arguments { log, command }: Arguments) -> Result<ExitCode> {
         .with_target(false)
         .log_internal_errors(false);
     let usual = match command {
-        Command::Demo | Command::Client(_) => LevelFilter::OFF,
+        Command::Demo | Command::Client(_) | Command::Load(_) => LevelFilter::OFF,
         _ => LevelFilter::INFO,
     };
     logs.with_max_level(log.unwrap_or(usual)).init();
@@ -79,6 +82,7 @@ fn run(Arguments { log, command }: Arguments) -> Result<ExitCode> {
             writeln!(io::stdout(), "{}: {}", path.display(), Config::load(&path)?)?;
         }
         Command::Client(arguments) => return Ok(runtime.block_on(radio::run(*arguments))),
+        Command::Load(arguments) => return runtime.block_on(load::run(*arguments)),
     }
     Ok(ExitCode::SUCCESS)
 }

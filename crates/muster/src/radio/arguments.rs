@@ -122,7 +122,7 @@ fn folder(text: &str) -> Result<PathBuf, &'static str> {
 }
 
 /// Asks the routing table; nothing is sent.
-fn address_towards(server: SocketAddr) -> std::io::Result<IpAddr> {
+pub(crate) fn address_towards(server: SocketAddr) -> std::io::Result<IpAddr> {
     let any: IpAddr =
         if server.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
     let socket = UdpSocket::bind((any, 0))?;

@@ -17,7 +17,7 @@ mod report;
 mod sessions;
 mod talk;
 
-pub(crate) use arguments::Arguments;
+pub(crate) use arguments::{Arguments, address_towards};
 
 use std::{
     collections::HashMap,

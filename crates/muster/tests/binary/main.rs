@@ -4,6 +4,7 @@
 mod check;
 mod flows;
 mod lab;
+mod load;
 mod phone;
 mod process;
 mod promise;
