@@ -1,5 +1,9 @@
 //! Joins the procedures: every input runs until none of them has anything left to say.
 
+mod parties;
+
+pub use parties::Party;
+
 use std::{
     collections::VecDeque,
     time::{Duration, Instant},

@@ -12,5 +12,5 @@ mod registrar;
 mod sender;
 mod settings;
 
-pub use engine::{Engine, Load};
+pub use engine::{Engine, Load, Party};
 pub use settings::{LocationSettings, SendConfiguration, Settings};

@@ -22,7 +22,10 @@ use muster_media::{Addresses, Command, DataPlane, Event, Local, Plane, Settings}
 use muster_sip::Tokens;
 use tokio::{runtime, sync::mpsc, task::LocalSet};
 
-use crate::msrp::{self, Spool, Streams};
+use crate::{
+    Latencies,
+    msrp::{self, Spool, Streams},
+};
 
 /// Room for every leg of several large groups to join at the same moment.
 const COMMAND_QUEUE: usize = 16 * 1024;
@@ -39,6 +42,8 @@ pub struct Media {
     pub events: mpsc::Receiver<Event>,
     /// How many groups are open.
     pub groups: GroupCount,
+    /// From reading each Floor Request until its answer and announcements are sent.
+    pub floor: Latencies,
     /// The TCP port that takes MSRP.
     pub msrp_port: u16,
 }
@@ -120,13 +125,15 @@ pub fn start(addresses: &Addresses, settings: Settings) -> Result<Media, StartEr
     let (event_sender, events) = mpsc::channel(EVENT_QUEUE);
     let groups = GroupCount::default();
     let count = groups.clone();
+    let floor = Latencies::default();
+    let latencies = floor.clone();
     spawn("media-data", event_sender.clone(), move |events| {
         Ok(data::run(data, Streams::new(listener)?, data_receiver, events))
     })?;
     spawn("media", event_sender, move |events| {
-        Ok(driver::run(plane, bind, command_receiver, data_commands, events, count))
+        Ok(driver::run(plane, bind, command_receiver, data_commands, events, count, latencies))
     })?;
-    Ok(Media { commands, events, groups, msrp_port })
+    Ok(Media { commands, events, groups, floor, msrp_port })
 }
 
 fn listen_for_msrp(addresses: &Addresses) -> Result<TcpListener, StartError> {

@@ -27,22 +27,30 @@ pub struct Context<'a> {
 
 /// The ad hoc group IDs in use, by either service. Partners know a group by nothing else.
 #[derive(Debug, Default)]
-pub struct GroupIds(HashSet<GroupId>);
+pub struct GroupIds {
+    used: HashSet<GroupId>,
+    newest: Option<GroupId>,
+}
 
 impl GroupIds {
     /// Takes the ID of a group that was stored.
     pub fn reclaim(&mut self, id: &GroupId) {
-        self.0.insert(id.clone());
+        self.used.insert(id.clone());
     }
 
     /// Frees an ID.
     pub fn release(&mut self, id: &GroupId) {
-        self.0.remove(id);
+        self.used.remove(id);
     }
 
     /// How many are in use.
     pub fn count(&self) -> usize {
-        self.0.len()
+        self.used.len()
+    }
+
+    /// The one that was claimed last, unless it has been taken before.
+    pub fn take_newest(&mut self) -> Option<GroupId> {
+        self.newest.take()
     }
 }
 
@@ -56,7 +64,8 @@ impl Context<'_> {
                 .parse::<GroupId>()
                 .expect("the configuration checks that the domain fits an identity"),
         };
-        self.group_ids.0.insert(id.clone());
+        self.group_ids.used.insert(id.clone());
+        self.group_ids.newest = Some(id.clone());
         id
     }
 
@@ -113,7 +122,7 @@ impl Context<'_> {
         let preconfigured =
             |service| self.system.service(service).preconfigured_groups.contains(&group);
         id.domain() == Some(&self.system.domain)
-            && !self.group_ids.0.contains(&group)
+            && !self.group_ids.used.contains(&group)
             && self.directory.user(id).is_none()
             && self.system.psis().service_of(id.as_str()).is_none()
             && !Service::ALL.into_iter().any(preconfigured)

@@ -10,7 +10,7 @@ use std::{
     time::Instant,
 };
 
-use muster_media::{Command, Event, Local, Plane};
+use muster_media::{Command, Event, FloorKind, FloorMessage, Local, Plane};
 use tokio::{
     sync::{Mutex, Notify, mpsc},
     task::{self, yield_now},
@@ -22,6 +22,7 @@ use super::{
     send::Batch,
     sockets::{Sockets, Stream},
 };
+use crate::Latencies;
 
 /// More than 240 ms of G.711. A datagram that fills the buffer may be cut short, and is dropped.
 const MAX_DATAGRAM: usize = 4096;
@@ -38,6 +39,7 @@ pub(super) struct Driver {
     speech_turn: Mutex<()>,
     /// Tells the main task of an event or an earlier deadline.
     changed: Notify,
+    floor: Latencies,
 }
 
 struct State {
@@ -58,6 +60,7 @@ pub(super) async fn run(
     data_commands: mpsc::Sender<Command>,
     events: mpsc::Sender<Event>,
     groups: GroupCount,
+    floor: Latencies,
 ) {
     let driver = Rc::new_cyclic(|driver: &Weak<Driver>| Driver {
         state: RefCell::new(State {
@@ -70,6 +73,7 @@ pub(super) async fn run(
         }),
         speech_turn: Mutex::new(()),
         changed: Notify::new(),
+        floor,
     });
     let mut received = Vec::with_capacity(COMMAND_BATCH);
     // The next command for the data thread, while it waits for room in the channel.
@@ -148,6 +152,7 @@ impl Driver {
             let Some((length, from)) = state.receive(local.floor_port()) else { return };
             (state.datagram[..length].to_vec(), from)
         };
+        let read_at = Instant::now();
         // A Floor Release must not overtake the last words before it, and the runtime knows of
         // those only once it has looked at the sockets again.
         yield_now().await;
@@ -158,6 +163,11 @@ impl Driver {
         }
         let state = &mut *self.state.borrow_mut();
         state.plane.handle_datagram(Instant::now(), local.floor_port(), from, &datagram);
+        let is_request =
+            || FloorMessage::parse(&datagram).is_ok_and(|it| it.kind == FloorKind::Request);
+        if state.transmit() && is_request() {
+            self.floor.record(read_at.elapsed());
+        }
         self.follow_up(state);
     }
 
@@ -205,11 +215,15 @@ impl State {
         self.transmit();
     }
 
-    fn transmit(&mut self) {
+    /// Returns whether there was anything to send.
+    fn transmit(&mut self) -> bool {
+        let mut any = false;
         while let Some(transmit) = self.plane.poll_transmit() {
             if let Some(socket) = self.sockets.get(transmit.port) {
                 self.batch.send(socket, transmit.payload, transmit.to);
+                any = true;
             }
         }
+        any
     }
 }

@@ -1,0 +1,143 @@
+//! A trace as a capture file. The IP, UDP and TCP headers are made up from the addresses, and what
+//! went by TLS is shown as TCP in the clear.
+
+use std::{
+    collections::HashMap,
+    net::{IpAddr, SocketAddr},
+};
+
+use bytes::BufMut;
+use muster_sip::Transport;
+use pcap_file::{
+    DataLink,
+    pcapng::{
+        PcapNgWriteError, PcapNgWriter,
+        blocks::{
+            enhanced_packet::{EnhancedPacketBlock, EnhancedPacketOption},
+            interface_description::InterfaceDescriptionBlock,
+            opt_common::CommonOption,
+        },
+    },
+};
+
+use super::{
+    Trace,
+    ring::{Passage, Way},
+};
+
+pub(super) const TCP: u8 = 6;
+pub(super) const UDP: u8 = 17;
+/// The most that one IPv4 packet holds behind a TCP header, and behind a UDP header.
+const MAX_SEGMENT: usize = 65_495;
+const MAX_DATAGRAM: usize = 65_507;
+
+impl Passage {
+    /// The source and the destination.
+    pub(super) fn ends(&self) -> [SocketAddr; 2] {
+        match self.way {
+            Way::In => [self.flow.remote, self.flow.local],
+            Way::Out | Way::Back => [self.flow.local, self.flow.remote],
+        }
+    }
+
+    /// Their IP addresses, both of 4 octets or both of 16.
+    pub(super) fn addresses(&self) -> [Vec<u8>; 2] {
+        let ends = self.ends();
+        ends.map(|end| match end.ip() {
+            IpAddr::V4(ip) if ends.iter().all(SocketAddr::is_ipv4) => ip.octets().into(),
+            IpAddr::V4(ip) => ip.to_ipv6_mapped().octets().into(),
+            IpAddr::V6(ip) => ip.octets().into(),
+        })
+    }
+
+    pub(super) fn protocol(&self) -> u8 {
+        if self.flow.transport == Transport::Udp { UDP } else { TCP }
+    }
+}
+
+impl Trace {
+    /// The file.
+    pub fn pcapng(&self) -> Result<Vec<u8>, PcapNgWriteError> {
+        let mut file = PcapNgWriter::new(Vec::new())?;
+        file.write_pcapng_block(InterfaceDescriptionBlock::new(DataLink::RAW, 0))?;
+        // The next sequence number from one end to the other.
+        let mut sequences = HashMap::<[SocketAddr; 2], u32>::new();
+        for message in &self.messages {
+            let (passage, bytes) = (&message.passage, self.bytes(message));
+            let [from, to] = passage.ends();
+            let comment = format!(
+                "{} {}{}{}",
+                if passage.way == Way::In { "from" } else { "to" },
+                message.peer.1,
+                if passage.flow.is_secure() { ", by TLS" } else { "" },
+                if message.is_undelivered { ", could not be sent" } else { "" },
+            );
+            let room = match passage.protocol() {
+                TCP => MAX_SEGMENT,
+                _ if from.is_ipv4() && to.is_ipv4() => MAX_DATAGRAM,
+                // IPv6 does not count its own header.
+                _ => MAX_DATAGRAM + 20,
+            };
+            for piece in bytes.chunks(room) {
+                let mut segment = Vec::with_capacity(20 + piece.len());
+                segment.put_u16(from.port());
+                segment.put_u16(to.port());
+                if passage.protocol() == UDP {
+                    segment.put_u16(8 + piece.len() as u16);
+                    segment.put_u16(0);
+                } else {
+                    let acknowledged = *sequences.entry([to, from]).or_insert(1);
+                    let sequence = sequences.entry([from, to]).or_insert(1);
+                    segment.put_u32(*sequence);
+                    segment.put_u32(acknowledged);
+                    // Five words of header, PSH and ACK, and the largest window.
+                    segment.put_slice(&[0x50, 0x18, 0xff, 0xff, 0, 0, 0, 0]);
+                    *sequence = sequence.wrapping_add(piece.len() as u32);
+                }
+                segment.put_slice(piece);
+                let data = packet(passage, segment);
+                let comment = CommonOption::Comment(comment.as_str().into());
+                file.write_pcapng_block(EnhancedPacketBlock {
+                    interface_id: 0,
+                    timestamp: passage.at,
+                    original_len: data.len() as u32,
+                    data: data.into(),
+                    options: vec![EnhancedPacketOption::Common(comment)],
+                })?;
+            }
+        }
+        Ok(file.into_inner())
+    }
+}
+
+/// Fills in the checksum of `segment`, and puts an IP header before it.
+fn packet(passage: &Passage, mut segment: Vec<u8>) -> Vec<u8> {
+    let (addresses, protocol) = (passage.addresses().concat(), passage.protocol());
+    let length = segment.len() as u16;
+    let sum = checksum(&[&addresses, &[0, protocol], &length.to_be_bytes(), &segment]);
+    segment[if protocol == UDP { 6 } else { 16 }..][..2].copy_from_slice(&sum);
+
+    let mut packet = Vec::with_capacity(40 + segment.len());
+    if addresses.len() == 8 {
+        packet.put_u16(0x4500);
+        packet.put_u16(20 + length);
+        packet.put_slice(&[0, 0, 0x40, 0, 64, protocol]);
+        packet.put_slice(&checksum(&[&packet, &addresses]));
+    } else {
+        packet.put_u32(6 << 28);
+        packet.put_u16(length);
+        packet.put_slice(&[protocol, 64]);
+    }
+    packet.put_slice(&addresses);
+    packet.put_slice(&segment);
+    packet
+}
+
+/// RFC 1071. Only the last piece may have an odd length.
+fn checksum(pieces: &[&[u8]]) -> [u8; 2] {
+    let words = pieces.iter().flat_map(|piece| piece.chunks(2));
+    let sum: u64 =
+        words.map(|word| u64::from(word[0]) << 8 | word.get(1).copied().map_or(0, u64::from)).sum();
+    // Never zero, which in UDP would mean that there is no checksum.
+    (!((sum % 0xffff) as u16)).to_be_bytes()
+}
