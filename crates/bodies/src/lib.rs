@@ -43,4 +43,4 @@ pub use service::Service;
 pub use settings::{AnswerMode, PocSettings};
 pub use uuid::Uuid;
 pub use warning::Warning;
-pub use xml::MAX_DEPTH;
+pub use xml::{MAX_DEPTH, XmlLimits};

@@ -18,8 +18,8 @@ mod table;
 mod user;
 
 pub use criteria::{
-    Criteria, CriteriaError, Fault, MAX_ALTERNATIVES, MAX_CRITERIA_LENGTH, MAX_LABEL_DEPTH,
-    MAX_LABEL_TERMS, MAX_TERMS,
+    Criteria, CriteriaError, CriteriaLimits, Fault, MAX_ALTERNATIVES, MAX_CRITERIA_LENGTH,
+    MAX_LABEL_DEPTH, MAX_LABEL_TERMS, MAX_TERMS,
 };
 pub use directory::{
     AliasError, AliasOutcome, AliasRule, BindError, Bound, Directory, Location, LocationError,

@@ -193,8 +193,9 @@ impl Watches {
     ) {
         let (service, expiry) = (saved.icsi.service(), cx.journal.clock.instant(saved.expiry));
         let partner = cx.system.partner_named(&domain).filter(|_| expiry > cx.now);
-        let resumed =
-            partner.zip(saved.criteria.parse::<Criteria>().ok()).and_then(|(partner, criteria)| {
+        let resumed = partner
+            .zip(Criteria::parse_within(&saved.criteria, cx.system.criteria_limits).ok())
+            .and_then(|(partner, criteria)| {
                 let policy = &cx.system.partner(partner).policy;
                 let query = Query {
                     filter: policy.expose.clone(),
@@ -230,6 +231,11 @@ impl Watches {
         self.timers.next_deadline()
     }
 
+    /// Whether criteria stand here for this group of a partner's.
+    pub fn serves(&self, partner: PartnerId, service: Service, group: &GroupId) -> bool {
+        self.find(partner, service, group).is_some()
+    }
+
     /// How many watches stand.
     pub fn count(&self) -> usize {
         self.watches.len()
@@ -251,10 +257,8 @@ impl Watches {
         let undetermined = |cause: &dyn std::fmt::Display| {
             request.refuse(Warning::CannotDetermineParticipants, cause)
         };
-        let overloaded = || {
-            Reply::new(StatusCode::ServerInternalError)
-                .warning("too many watches")
-                .header("Retry-After", 30)
+        let full = |cause: &dyn std::fmt::Display| {
+            Reply::new(StatusCode::ServerInternalError).warning(cause).header("Retry-After", 30)
         };
         let policy = &cx.system.partner(partner).policy;
         if !policy.answer {
@@ -267,17 +271,19 @@ impl Watches {
             .criteria
             .as_deref()
             .ok_or_else(|| undetermined(&"there are no criteria"))?;
-        let criteria = text.parse::<Criteria>().and_then(|criteria| criteria.anchored(None));
+        let criteria = Criteria::parse_within(text, cx.system.criteria_limits)
+            .and_then(|criteria| criteria.anchored(None));
         let criteria = criteria.map_err(|error| undetermined(&error))?;
         let groups = self.by_group.entry((partner, request.service)).or_default();
         if known.is_none() && groups.len() >= self.settings.max_watches {
-            return Err(overloaded());
+            let limit = self.settings.max_watches;
+            return Err(full(&format_args!("too many watches; a partner may have {limit}")));
         }
         let query = Query {
             filter: policy.expose.clone(),
             ..Query::new(request.service, criteria.clone())
         };
-        let (query, matches) = cx.directory.watch(cx.now, query).map_err(|_| overloaded())?;
+        let (query, matches) = cx.directory.watch(cx.now, query).map_err(|error| full(&error))?;
         if matches.is_empty() && !self.settings.answer_empty {
             cx.directory.unwatch(query);
             return Err(undetermined(&"nobody matches the criteria"));

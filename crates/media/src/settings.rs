@@ -46,6 +46,8 @@ pub struct DataSettings {
     pub memory: u64,
     /// How long a connection, a response or a sender's next byte may take.
     pub timeout: Duration,
+    /// The fewest bytes a second that a sender must keep up; 0 for any.
+    pub min_rate: u32,
     /// Where files are kept on their way through, if not in the system's temporary folder.
     pub spool_folder: Option<PathBuf>,
     /// How much all files there may take together.
@@ -62,6 +64,7 @@ impl Default for DataSettings {
             memory: 256 * MIB,
             // RFC 4975 §7.1.1.
             timeout: Duration::from_secs(30),
+            min_rate: 100,
             spool_folder: None,
             spool_limit: 16 * 1024 * MIB,
         }

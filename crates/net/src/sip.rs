@@ -4,6 +4,7 @@
 //! connection runs in a task of its own, so a slow peer delays nobody else.
 
 mod bind;
+mod census;
 mod connection;
 mod datagrams;
 mod queries;
@@ -15,6 +16,7 @@ pub(crate) use queries::MAX_QUERIES;
 use std::{
     collections::VecDeque,
     future::poll_fn,
+    net::IpAddr,
     task::{Context, Poll, Waker},
     time::{Duration, Instant},
 };
@@ -40,6 +42,9 @@ pub struct Options {
     pub max_header_size: usize,
     /// The most connections, accepted and opened together. Further ones are closed or not opened.
     pub max_connections: usize,
+    /// With this many connections to or from one address, no more are accepted from it, unless
+    /// [`Sockets::exempt`] says otherwise.
+    pub max_connections_per_address: usize,
     /// The most bytes that may wait for one connection or UDP socket.
     pub max_queued_bytes: usize,
     /// The size that we ask for each buffer of a UDP socket; the system may grant less.
@@ -60,6 +65,7 @@ impl Default for Options {
             max_message_size: 4 << 20,
             max_header_size: usize::MAX,
             max_connections: 10_000,
+            max_connections_per_address: 1000,
             max_queued_bytes: 32 << 20,
             udp_buffer_size: 8 << 20,
             connect_timeout: Duration::from_secs(2),
@@ -100,6 +106,15 @@ impl Input {
     }
 }
 
+/// How far behind the owner of [`Sockets`] is with the source of one input.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Backlog {
+    /// Since when the input has waited, if it had to.
+    pub since: Option<Instant>,
+    /// Whether so many datagrams wait behind it that the next ones may be lost.
+    pub is_crowded: bool,
+}
+
 /// Every SIP socket of one agent.
 ///
 /// Its loop waits in [`recv`](Self::recv), takes what else has come with
@@ -114,6 +129,7 @@ pub struct Sockets {
     undelivered: VecDeque<Transmit>,
     /// Who is asked first: an index into `datagrams`, or beyond them the streams and the queries.
     turn: usize,
+    backlog: Backlog,
 }
 
 impl Sockets {
@@ -144,12 +160,30 @@ impl Sockets {
             }
         }
         let (queries, undelivered) = Default::default();
-        Ok(Self { listeners, datagrams, streams, queries, undelivered, turn: 0 })
+        Ok(Self {
+            listeners,
+            datagrams,
+            streams,
+            queries,
+            undelivered,
+            turn: 0,
+            backlog: Backlog::default(),
+        })
     }
 
     /// Sets who answers [`Sockets::ask`]. Until then every query fails.
     pub fn resolve_with(&mut self, resolver: Resolver) {
         self.queries.resolver = Some(resolver);
+    }
+
+    /// Lifts [`Options::max_connections_per_address`] for the addresses that `is_exempt` picks.
+    pub fn exempt(&mut self, is_exempt: impl Fn(IpAddr) -> bool + Send + Sync + 'static) {
+        self.streams.census.is_exempt = Box::new(is_exempt);
+    }
+
+    /// The backlog of the input that was taken last.
+    pub fn backlog(&self) -> Backlog {
+        self.backlog
     }
 
     /// The listeners in the order given, with the ports that they got.
@@ -211,14 +245,15 @@ impl Sockets {
     }
 
     fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Input> {
+        self.backlog = Backlog::default();
         if let Some(transmit) = self.undelivered.pop_front() {
             return Poll::Ready(Input::Undelivered(transmit));
         }
         let (streams, sources) = (self.datagrams.len(), self.datagrams.len() + 2);
         for source in (self.turn..sources).chain(0..self.turn) {
             let input = match self.datagrams.get_mut(source) {
-                Some(socket) => socket.poll_recv(cx),
-                None if source == streams => self.streams.poll_recv(cx),
+                Some(socket) => socket.poll_recv(cx, &mut self.backlog),
+                None if source == streams => self.streams.poll_recv(cx, &mut self.backlog),
                 None => self.queries.poll_recv(cx),
             };
             if input.is_ready() {

@@ -139,11 +139,17 @@ impl ShortData {
         Ok(())
     }
 
+    /// How many messages count towards [`Settings::max_messages`](crate::Settings::max_messages).
+    pub fn undelivered(&self) -> usize {
+        self.active()
+    }
+
     pub(crate) fn check_room(&self, cx: &Context<'_>) -> Result<(), Reply> {
         cx.journal.check_store()?;
-        if self.active() >= self.books.settings.max_messages {
+        let limit = self.books.settings.max_messages;
+        if self.active() >= limit {
             let full = Reply::new(StatusCode::ServerInternalError)
-                .warning("too many messages are undelivered");
+                .warning(format_args!("too many messages are undelivered; the limit is {limit}"));
             return Err(full.header("Retry-After", 5));
         }
         Ok(())

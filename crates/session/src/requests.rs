@@ -137,7 +137,10 @@ impl Sessions {
         }
         if self.groups.len() >= self.hub.settings.max_groups {
             return Err(Reply::new(StatusCode::ServerInternalError)
-                .warning("too many groups")
+                .warning(format_args!(
+                    "too many groups; the limit is {}",
+                    self.hub.settings.max_groups
+                ))
                 .header("Retry-After", 5));
         }
         Ok(())

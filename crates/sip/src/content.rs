@@ -1,6 +1,7 @@
 //! What an application puts into the messages it sends. The agent adds the routing headers.
 
 use std::{
+    borrow::Cow,
     fmt::{Display, Write},
     sync::Arc,
 };
@@ -26,9 +27,8 @@ impl Content {
         self.headers.extend([name, ": "]);
         let start = self.headers.len();
         let _ = write!(self.headers, "{value}");
-        if self.headers[start..].contains(['\r', '\n']) {
-            let value = self.headers.split_off(start);
-            self.headers.push_str(&value.replace(['\r', '\n'], " "));
+        if let Cow::Owned(value) = one_line(&self.headers[start..]) {
+            self.headers.replace_range(start.., &value);
         }
         self.headers.push_str("\r\n");
         self
@@ -86,12 +86,22 @@ impl Content {
     pub(crate) fn finish(&self, mut head: String) -> Vec<u8> {
         head.push_str(&self.headers);
         if !self.body.is_empty() {
-            head.extend(["Content-Type: ", &self.media_type, "\r\n"]);
+            head.extend(["Content-Type: ", &one_line(&self.media_type), "\r\n"]);
         }
         let _ = write!(head, "Content-Length: {}\r\n\r\n", self.body.len());
         let mut bytes = head.into_bytes();
         bytes.extend_from_slice(&self.body);
         bytes
+    }
+}
+
+/// `text` with a space for each control character that a header cannot hold.
+pub(crate) fn one_line(text: &str) -> Cow<'_, str> {
+    let is_barred = |c: char| c.is_ascii_control() & (c != '\t');
+    // A fold, unlike `any`, is vectorised.
+    match text.bytes().fold(false, |found, byte| found | is_barred(byte.into())) {
+        true => text.replace(is_barred, " ").into(),
+        false => text.into(),
     }
 }
 
@@ -101,6 +111,7 @@ pub struct Reply {
     pub(crate) status: u16,
     pub(crate) warnings: Vec<String>,
     pub(crate) content: Box<Content>,
+    pub(crate) is_shed: bool,
 }
 
 impl Reply {
@@ -109,7 +120,12 @@ impl Reply {
 
     /// A bare response.
     pub fn new(status: impl Into<StatusCode>) -> Self {
-        Self { status: status.into().code(), warnings: Vec::new(), content: Box::default() }
+        Self {
+            status: status.into().code(),
+            warnings: Vec::new(),
+            content: Box::default(),
+            is_shed: false,
+        }
     }
 
     /// A response that passes on the status, warnings and body of another.
@@ -126,6 +142,12 @@ impl Reply {
         text.truncate(text.floor_char_boundary(Self::MAX_WARNING));
         self.warnings.push(text);
         self
+    }
+
+    /// Makes it one of many refusals that must cost little. It is logged at debug level only, and
+    /// leaves no transaction behind once half the table is taken (RFC 3261 §26.3.2.4).
+    pub fn shed(self) -> Self {
+        Self { is_shed: true, ..self }
     }
 
     /// Adds a header.
@@ -177,5 +199,15 @@ mod tests {
     fn a_value_cannot_add_a_header() {
         let bytes = Content::default().header("Subject", "a\r\nVia: b").finish(String::new());
         assert_eq!(bytes, b"Subject: a  Via: b\r\nContent-Length: 0\r\n\r\n");
+    }
+
+    #[test]
+    fn no_control_character_gets_into_a_header_of_a_message_or_of_a_part() {
+        let content = Content::default().header("Subject", "a\0\x1b\x7f\té");
+        let bytes = content.parts(&[("a/b\r\nX: y", b"1")]).finish(String::new());
+        let expected = "Subject: a   \té\r\nContent-Type: a/b  X: y\r\nContent-Length: 1\r\n\r\n1";
+        assert_eq!(bytes, expected.as_bytes());
+        let several = Content::default().parts(&[("a/b\x1b\nX: y", b"1"), ("c/d", b"2")]);
+        assert!(several.body.starts_with(b"--muster\r\nContent-Type: a/b  X: y\r\n\r\n1\r\n"));
     }
 }

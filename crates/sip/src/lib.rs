@@ -23,7 +23,7 @@ mod transport;
 mod writer;
 
 pub use agent::{
-    Agent, CallEvent, CallKey, End, Event, Incoming, Load, Settings, SubscriptionEvent,
+    Agent, CallEvent, CallKey, End, Event, Incoming, Load, PartCheck, Settings, SubscriptionEvent,
     SubscriptionKey,
 };
 pub use content::{Contact, Content, Outgoing, Reply};

@@ -122,6 +122,13 @@ impl Message {
             return Err(Box::new(Malformed { fault: Fault::TooManyHeaders { limit }, head }));
         }
         common.max_parts = settings.max_body_parts;
+        if let Self::Response(Response { common, .. }) = &mut self
+            && let Err(refusal) = settings.check_parts(common)
+        {
+            let cause = refusal.warnings.join("; ");
+            tracing::info!(cause, call_id = common.call_id(), "dropped the body of a response");
+            common.body.clear();
+        }
         Ok(self)
     }
 }

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use bytestring::ByteString;
 use memchr::memmem;
 
-use crate::{Head, head::find_blank_line, split_params};
+use crate::{Head, content::one_line, head::find_blank_line, split_params};
 
 pub(crate) const DEFAULT_MAX_PARTS: usize = 256;
 const MAX_DEPTH: usize = 3;
@@ -182,7 +182,7 @@ pub(crate) fn write(parts: &[(&str, &[u8])]) -> (String, Vec<u8>) {
     let size = parts.iter().map(|(media_type, body)| media_type.len() + body.len() + 64).sum();
     let mut out = Vec::with_capacity(size);
     for (media_type, body) in parts {
-        for piece in ["--", &boundary, "\r\nContent-Type: ", media_type, "\r\n\r\n"] {
+        for piece in ["--", &boundary, "\r\nContent-Type: ", &one_line(media_type), "\r\n\r\n"] {
             out.extend_from_slice(piece.as_bytes());
         }
         out.extend_from_slice(body);

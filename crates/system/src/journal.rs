@@ -98,6 +98,11 @@ impl Journal {
         self.failure.as_deref()
     }
 
+    /// How many changes the store has yet to commit.
+    pub fn backlog(&self) -> usize {
+        self.recorded.0.saturating_sub(self.committed.0).try_into().unwrap_or(usize::MAX)
+    }
+
     /// The date at `instant`.
     pub fn date(&self, instant: Instant) -> Date {
         self.clock.date(instant)

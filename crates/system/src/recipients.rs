@@ -127,7 +127,8 @@ impl Selection {
             refuse(service, Warning::CannotDetermineParticipants, cause)
         };
         let origin = cx.directory.location(cx.now, initiator).and_then(|location| location.point);
-        let criteria = written.parse::<Criteria>().and_then(|criteria| criteria.anchored(origin));
+        let criteria = Criteria::parse_within(written, cx.system.criteria_limits)
+            .and_then(|criteria| criteria.anchored(origin));
         let criteria = criteria.map_err(|error| undetermined(&error))?;
         if origin.is_none() && cx.directory.needs_origin(&criteria) {
             return Err(undetermined(

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use muster_bodies::{GroupId, Icsi, Service};
+use muster_directory::CriteriaLimits;
 use muster_sip::Content;
 
 use crate::{Partner, PartnerId, Psis, ResourcePriorities, Role};
@@ -16,6 +17,8 @@ pub struct System {
     pub priorities: ResourcePriorities,
     /// How long a request with no local recipient waits for partners' lists.
     pub partner_wait: Duration,
+    /// How large the criteria of users and partners may be.
+    pub criteria_limits: CriteriaLimits,
     psis: Psis,
     services: [ServiceSettings; 2],
     partners: Vec<Partner>,
@@ -67,6 +70,7 @@ impl System {
             domain,
             priorities: ResourcePriorities::default(),
             partner_wait: Duration::from_secs(5),
+            criteria_limits: CriteriaLimits::default(),
             headers: Icsi::ALL.map(|icsi| Role::ALL.map(|role| headers(icsi, role))),
             psis,
             services: Default::default(),

@@ -1,8 +1,10 @@
 //! The streaming reader and the writer that every XML body shares.
 
+mod limits;
 mod walker;
 mod writer;
 
+pub use limits::XmlLimits;
 pub use walker::MAX_DEPTH;
 pub(crate) use walker::{Element, Space, Walker, identity};
 pub(crate) use writer::Writer;

@@ -11,8 +11,8 @@ use quick_xml::{
 use super::is_xml_char;
 use crate::{BodyError, IdError, error::excerpt};
 
-/// The deepest nesting of XML elements that is read.
-pub const MAX_DEPTH: usize = 32;
+/// The deepest nesting of XML elements that is read, whatever the limits; it bounds recursion.
+pub const MAX_DEPTH: usize = 128;
 /// The most namespace declarations in scope at once; each element name searches them.
 const MAX_BINDINGS: usize = 64;
 

@@ -4,6 +4,7 @@
 mod arbitrary;
 mod documents;
 mod info;
+mod limits;
 mod mcdata;
 mod properties;
 mod schemas;

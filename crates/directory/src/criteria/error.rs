@@ -15,6 +15,9 @@ pub enum CriteriaError {
     /// The text is longer than [`MAX_CRITERIA_LENGTH`].
     #[error("criteria have at most {MAX_CRITERIA_LENGTH} bytes")]
     TooLong,
+    /// The text is longer than a limit that was set.
+    #[error("criteria have at most {0} bytes")]
+    LongerThan(usize),
     /// There are more than [`MAX_TERMS`].
     #[error("criteria have at most {MAX_TERMS} terms")]
     TooManyTerms,

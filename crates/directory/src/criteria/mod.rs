@@ -20,12 +20,27 @@ pub(crate) use vocabulary::Vocabulary;
 pub use vocabulary::{MAX_LABEL_DEPTH, MAX_LABEL_TERMS};
 pub(crate) use words::{Tag, fold};
 
-/// The longest criteria, in bytes.
+/// The longest criteria by default, in bytes.
 pub const MAX_CRITERIA_LENGTH: usize = 8192;
 /// The most terms in one criteria.
 pub const MAX_TERMS: usize = 32;
 /// The most alternatives in one term.
 pub const MAX_ALTERNATIVES: usize = 128;
+
+/// How large criteria may be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CriteriaLimits {
+    /// The longest text, in bytes.
+    pub max_length: usize,
+    /// The most corners of a polygon.
+    pub max_polygon_points: usize,
+}
+
+impl Default for CriteriaLimits {
+    fn default() -> Self {
+        Self { max_length: MAX_CRITERIA_LENGTH, max_polygon_points: crate::MAX_POLYGON_POINTS }
+    }
+}
 
 /// A description of users, such as `role=medic|doctor,area=harbour`.
 ///
@@ -34,9 +49,31 @@ pub const MAX_ALTERNATIVES: usize = 128;
 pub struct Criteria {
     text: Arc<str>,
     terms: Arc<[Term]>,
+    limits: CriteriaLimits,
 }
 
 impl Criteria {
+    /// Reads `text` with other limits than the default ones.
+    pub fn parse_within(text: &str, limits: CriteriaLimits) -> Result<Self, CriteriaError> {
+        if text.len() > limits.max_length {
+            return Err(match limits.max_length {
+                MAX_CRITERIA_LENGTH => CriteriaError::TooLong,
+                limit => CriteriaError::LongerThan(limit),
+            });
+        }
+        if text.trim().is_empty() {
+            return Err(CriteriaError::Empty);
+        }
+        if text.split(',').count() > MAX_TERMS {
+            return Err(CriteriaError::TooManyTerms);
+        }
+        let terms = text.split(',').enumerate().map(|(index, term)| {
+            Term::parse(term, limits.max_polygon_points)
+                .map_err(|fault| CriteriaError::in_term(index, term, fault))
+        });
+        Ok(Self { terms: terms.collect::<Result<_, _>>()?, text: text.into(), limits })
+    }
+
     /// The text as it was written.
     pub fn as_str(&self) -> &str {
         &self.text
@@ -61,7 +98,7 @@ impl Criteria {
             let operator = if term.negated { "!=" } else { "=" };
             texts.push(text.replacen(text.trim(), &format!("circle{operator}{circles}"), 1).into());
         }
-        texts.join(",").parse()
+        Self::parse_within(&texts.join(","), self.limits)
     }
 }
 
@@ -69,19 +106,7 @@ impl FromStr for Criteria {
     type Err = CriteriaError;
 
     fn from_str(text: &str) -> Result<Self, CriteriaError> {
-        if text.len() > MAX_CRITERIA_LENGTH {
-            return Err(CriteriaError::TooLong);
-        }
-        if text.trim().is_empty() {
-            return Err(CriteriaError::Empty);
-        }
-        if text.split(',').count() > MAX_TERMS {
-            return Err(CriteriaError::TooManyTerms);
-        }
-        let terms = text.split(',').enumerate().map(|(index, term)| {
-            term.parse().map_err(|fault| CriteriaError::in_term(index, term, fault))
-        });
-        Ok(Self { terms: terms.collect::<Result<_, _>>()?, text: text.into() })
+        Self::parse_within(text, CriteriaLimits::default())
     }
 }
 

@@ -1,6 +1,6 @@
 //! The syntax of one term.
 
-use std::{str::FromStr, sync::Arc};
+use std::sync::Arc;
 
 use muster_bodies::Point;
 
@@ -28,10 +28,8 @@ pub(super) enum Test {
     Label(Vec<String>),
 }
 
-impl FromStr for Term {
-    type Err = Fault;
-
-    fn from_str(text: &str) -> Result<Self, Fault> {
+impl Term {
+    pub(super) fn parse(text: &str, max_points: usize) -> Result<Self, Fault> {
         let Some((name, values)) = text.split_once('=') else {
             let mut labels = alternatives(text, words::name)?;
             // Each label is expanded, so repeating one must not multiply the work.
@@ -46,7 +44,7 @@ impl FromStr for Term {
             "cell" => Test::Cell(alternatives(values, |value| Ok(words::value(value)?.into()))?),
             "circle" => Test::Place(alternatives(values, circle)?),
             "near" => Test::Near(alternatives(values, radius)?),
-            "polygon" => Test::Place(alternatives(values, polygon)?),
+            "polygon" => Test::Place(alternatives(values, |value| polygon(value, max_points))?),
             "system" => Test::System(alternatives(values, domain)?),
             _ => Test::Attribute(alternatives(values, |value| Tag::new(name, value))?),
         };
@@ -72,11 +70,11 @@ fn radius(text: &str) -> Result<f64, Fault> {
     Ok(check_radius(metres)?)
 }
 
-fn polygon(text: &str) -> Result<Place, Fault> {
+fn polygon(text: &str, max_points: usize) -> Result<Place, Fault> {
     let point = |text| numbers(text).map(|[latitude, longitude]| Point { latitude, longitude });
     let points: Option<Vec<_>> = text.split(';').map(point).collect();
     let form = "points between semicolons, each a latitude, a space and a longitude";
-    Ok(Place::polygon(points.ok_or(Fault::Expected(form))?)?)
+    Ok(Place::polygon_within(points.ok_or(Fault::Expected(form))?, max_points)?)
 }
 
 fn domain(text: &str) -> Result<String, Fault> {

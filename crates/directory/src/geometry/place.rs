@@ -13,7 +13,7 @@ use super::{
     vector::Vector,
 };
 
-/// The most corners of a polygon.
+/// The most corners of a polygon by default.
 pub const MAX_POLYGON_POINTS: usize = 500;
 /// The largest radius of a circle in metres, nearly half way round the earth.
 pub const MAX_RADIUS: f64 = 20_000_000.0;
@@ -40,6 +40,9 @@ pub enum PlaceError {
     /// A polygon has more than [`MAX_POLYGON_POINTS`].
     #[error("a polygon has at most {MAX_POLYGON_POINTS} points, not {0}")]
     TooManyPoints(usize),
+    /// A polygon has more points than a limit that was set: the limit, and how many.
+    #[error("a polygon has at most {0} points, not {1}")]
+    MorePointsThan(usize, usize),
     /// The edges that start at these points, counted from 1, meet.
     #[error("the polygon crosses itself: the edges from point {0} and from point {1} meet")]
     SelfCrossing(usize, usize),
@@ -69,8 +72,15 @@ impl Place {
     /// The inside of a ring of points joined by shortest paths, in either direction.
     /// The first point may be repeated at the end.
     pub fn polygon(points: impl IntoIterator<Item = Point>) -> Result<Self, PlaceError> {
+        Self::polygon_within(points, MAX_POLYGON_POINTS)
+    }
+
+    pub(crate) fn polygon_within(
+        points: impl IntoIterator<Item = Point>,
+        max_points: usize,
+    ) -> Result<Self, PlaceError> {
         let corners = points.into_iter().map(|point| Ok(Position::new(point)?.vector));
-        let polygon = Polygon::new(corners.collect::<Result<_, _>>()?)?;
+        let polygon = Polygon::new(corners.collect::<Result<_, _>>()?, max_points)?;
         Ok(Self(Shape::Polygon(Arc::new(polygon))))
     }
 

@@ -20,12 +20,13 @@ pub(super) struct Polygon {
 }
 
 impl Polygon {
-    pub(super) fn new(points: Vec<Vector>) -> Result<Self, PlaceError> {
+    pub(super) fn new(points: Vec<Vector>, limit: usize) -> Result<Self, PlaceError> {
         let (numbers, corners) = distinct(points);
         match corners.len() {
             count @ ..3 => return Err(PlaceError::TooFewPoints(count)),
-            count if count > MAX_POLYGON_POINTS => return Err(PlaceError::TooManyPoints(count)),
-            _ => {}
+            count if count <= limit => {}
+            count if limit == MAX_POLYGON_POINTS => return Err(PlaceError::TooManyPoints(count)),
+            count => return Err(PlaceError::MorePointsThan(limit, count)),
         }
         let plane = Plane::touching(corners.iter().fold(Vector::ZERO, |sum, &next| sum + next));
         if !corners.iter().all(|corner| corner.angle(plane.middle) <= MAX_REACH / EARTH_RADIUS) {

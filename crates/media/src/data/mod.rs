@@ -57,7 +57,8 @@ impl DataPlane {
         tokens: Tokens,
     ) -> Self {
         let (address, memory) = ((local.address, local.port).into(), Budget::new(settings.memory));
-        let endpoint = Endpoint::new(address, settings.timeout, memory.clone(), tokens);
+        let endpoint = Endpoint::new(address, settings.timeout, memory.clone(), tokens)
+            .with_min_rate(settings.min_rate);
         let shared = Shared { settings, memory, endpoint, events: VecDeque::new() };
         Self { local, spool, groups: HashMap::new(), timers: TimerQueue::default(), shared }
     }

@@ -24,6 +24,8 @@ pub enum Failure {
     TooSlow,
     #[error("the sender stopped sending")]
     Silence,
+    #[error("the sender is slower than the limit of {min_rate} bytes a second")]
+    Trickle { min_rate: u32 },
     #[error("the sender aborted the message")]
     Aborted,
     #[error("the session ended before the transfer was complete")]
@@ -70,7 +72,7 @@ impl Failure {
     pub(super) fn code(&self) -> u16 {
         match self {
             Self::Malformed(_) | Self::Short { .. } | Self::WrongHash => 400,
-            Self::Silence => 408,
+            Self::Silence | Self::Trickle { .. } => 408,
             Self::TooLarge { .. } | Self::Overlong { .. } | Self::Busy | Self::Storage(_) => 413,
             Self::MediaType => 415,
             Self::NoSession => 481,

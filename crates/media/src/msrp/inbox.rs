@@ -8,6 +8,7 @@ use muster_sip::split_params;
 use super::{
     Budget, Failure, Lease, Storage,
     head::{Flag, Head},
+    pace::Pace,
     ranges::Ranges,
 };
 
@@ -43,6 +44,7 @@ pub enum Intake {
 #[derive(Debug, Default)]
 pub(super) struct Inbox {
     pub(super) intake: Intake,
+    pub(super) pace: Pace,
     unfinished: Vec<Assembly>,
     /// Message-IDs, with the answer that their further chunks get.
     settled: VecDeque<(String, Result<(), Failure>)>,
@@ -177,6 +179,10 @@ impl Inbox {
             self.settled.push_front((id.into(), answer));
         }
         self.remove(id)
+    }
+
+    pub(super) fn is_idle(&self) -> bool {
+        self.unfinished.is_empty()
     }
 
     /// The oldest unfinished message in memory. Whether a file is late is for the owner to say.

@@ -11,6 +11,7 @@ mod failure;
 mod head;
 mod inbox;
 mod outbox;
+mod pace;
 mod ranges;
 mod uri;
 mod writer;

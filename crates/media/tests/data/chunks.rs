@@ -182,3 +182,20 @@ fn unfinished_messages_are_limited_in_number_and_in_size() {
         lab.say("ann", &start(99, range));
     }
 }
+
+#[test]
+fn a_message_may_come_at_the_lowest_rate_but_not_in_a_trickle() {
+    let body = sds_body(1, &[b'x'; 20_000]);
+    // Ten seconds at the default rate are 1,000 bytes.
+    for (step, refused_at) in [(1000, None), (500, Some(12)), (1, Some(7))] {
+        let mut lab = session(&["ann", "bo"]);
+        let refusal = (0..20).find_map(|round| {
+            let chunk = part("msg1", &body, round * step + 1, (round + 1) * step);
+            let [answer] = lab.send("ann", &chunk).try_into().unwrap();
+            lab.advance(10);
+            answer.starts_with("408").then_some((round, answer))
+        });
+        let cause = "408 the sender is slower than the limit of 100 bytes a second";
+        assert_eq!(refusal, refused_at.map(|round| (round, cause.into())), "{step}");
+    }
+}

@@ -287,3 +287,15 @@ fn a_transfer_keeps_the_hang_time_from_running_out() {
     lab.advance(5);
     assert_eq!(lab.events(), [Event::Inactive { group: GROUP }]);
 }
+
+#[test]
+fn a_file_that_only_trickles_breaks_the_transfer() {
+    let mut lab = file(100, &["ann", "bo"]);
+    for first in 1..=4 {
+        lab.say("ann", &part(first, b"x", '+'));
+        assert_eq!(lab.events(), []);
+        lab.advance(20);
+    }
+    lab.say("ann", &part(5, b"x", '+'));
+    assert_broken(lab, Failure::Trickle { min_rate: 100 });
+}

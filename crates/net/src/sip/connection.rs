@@ -8,6 +8,7 @@ use std::{
         Arc,
         atomic::{AtomicBool, Ordering::Relaxed},
     },
+    task::{Context, Poll, Waker},
     time::Duration,
 };
 
@@ -34,6 +35,10 @@ const WRITE_BATCH: usize = 64;
 /// The most written messages that are kept to be given back.
 const MAX_UNCONFIRMED: usize = 64;
 const READ_SIZE: usize = 8192;
+/// The most bytes that are read in one go. Until they are read, nobody knows how long they wait.
+const MAX_READ_AHEAD: usize = 256 << 10;
+/// A read that takes this long has found the stream empty.
+const PAUSE: Duration = Duration::from_millis(500);
 /// How long we go on reading after our last byte. Closing with unread input resets the
 /// connection, which may cost the peer our error response.
 const LINGER: Duration = Duration::from_secs(1);
@@ -183,12 +188,14 @@ impl Reader {
         let mut buffer = BytesMut::new();
         // When the unfinished message began, so that a trickle does not count as progress.
         let mut began = None;
+        // Since when the buffer's messages have waited, and whether more waited behind them.
+        let (mut since, mut is_behind) = (Instant::now(), false);
         loop {
             while let Some(frame) = framer.next(&mut buffer).transpose() {
                 began = None;
                 match frame {
                     Ok(Frame::Message(bytes)) => {
-                        self.report(Input::Message(self.flow, bytes)).await
+                        self.report_since(since, Input::Message(self.flow, bytes)).await
                     }
                     Ok(Frame::Ping) => drop(self.keep_alives.try_send(PONG)),
                     Err(malformed) => {
@@ -207,16 +214,25 @@ impl Reader {
                 stall_timeout.saturating_sub(began.get_or_insert_with(Instant::now).elapsed())
             };
             buffer.reserve(READ_SIZE);
+            let asked = Instant::now();
             match timeout(patience, input.read_buf(&mut buffer)).await {
                 Ok(Ok(0)) => return Err(io::ErrorKind::UnexpectedEof.into()),
-                Ok(read) => read.map(|_| self.in_doubt.store(false, Relaxed))?,
+                Ok(read) => {
+                    read?;
+                    self.in_doubt.store(false, Relaxed);
+                    let now = Instant::now();
+                    if !is_behind || now - asked > PAUSE {
+                        since = now;
+                    }
+                    is_behind = read_ahead(input, &mut buffer);
+                }
                 Err(_) if buffer.is_empty() => {
                     // Forgets the last pong, which together with the next would look like a ping.
                     framer = fresh();
                     let _ = self.keep_alives.try_send(PING);
                 }
                 Err(elapsed) => {
-                    tracing::info!(peer = %self.flow.remote, "a message stalled before its end");
+                    tracing::info!(peer = %self.flow.remote, limit = ?stall_timeout, "a message stalled before its end");
                     return Err(elapsed.into());
                 }
             }
@@ -224,9 +240,28 @@ impl Reader {
     }
 
     async fn report(&self, input: Input) {
-        // Fails only while the owner is closing every socket.
-        let _ = self.events.send(Event::Input(self.id, input)).await;
+        self.report_since(Instant::now(), input).await;
     }
+
+    async fn report_since(&self, since: Instant, input: Input) {
+        // Fails only while the owner is closing every socket.
+        let _ = self.events.send(Event::Input(self.id, since.into_std(), input)).await;
+    }
+}
+
+/// Reads what has come already, and returns whether there may be more. The end of the stream, or
+/// its failure, shows again in the next read.
+fn read_ahead(input: &mut (impl AsyncRead + Unpin), buffer: &mut BytesMut) -> bool {
+    let (cx, limit) = (&mut Context::from_waker(Waker::noop()), buffer.len() + MAX_READ_AHEAD);
+    while buffer.len() < limit {
+        if buffer.len() == buffer.capacity() {
+            buffer.reserve(READ_SIZE);
+        }
+        if !matches!(pin!(input.read_buf(buffer)).poll(cx), Poll::Ready(Ok(1..))) {
+            return false;
+        }
+    }
+    true
 }
 
 impl Writer {

@@ -8,6 +8,7 @@ use std::{
     io,
     net::SocketAddr,
     task::{Context, Poll, ready},
+    time::Instant,
 };
 
 use bytes::Bytes;
@@ -15,13 +16,13 @@ use muster_sip::{Flow, Malformed, Transmit, Transport};
 use socket2::SockRef;
 use tokio::{io::ReadBuf, net::UdpSocket, task::coop};
 
-use super::{Input, Options};
+use super::{Backlog, Input, Options};
 
 const MAX_DATAGRAM: usize = 65_535;
-/// The most datagrams that we send without reading. The first answers to a large fan-out arrive
-/// while it is still going out, and the system's buffer may be too small for them all.
+/// The most datagrams that we send or hand on without emptying the system's buffer. It may be too
+/// small for a flood or for the answers to a large fan-out, and does not say how long they wait.
 const BURST: usize = 32;
-/// The most datagrams, and bytes, that are read during sends and not yet handed on.
+/// The most datagrams, and bytes, that are read ahead and not yet handed on.
 const MAX_READ_AHEAD: usize = 16_384;
 const MAX_READ_AHEAD_BYTES: usize = 16 << 20;
 
@@ -35,8 +36,8 @@ pub(super) struct Datagrams {
     buffer: Box<[u8]>,
     outbox: VecDeque<Transmit>,
     outbox_bytes: usize,
-    sent_since_reading: usize,
-    inbox: VecDeque<(SocketAddr, Bytes)>,
+    since_reading_ahead: usize,
+    inbox: VecDeque<(Instant, SocketAddr, Bytes)>,
     inbox_bytes: usize,
 }
 
@@ -63,7 +64,7 @@ impl Datagrams {
             buffer: vec![0; MAX_DATAGRAM].into(),
             outbox: VecDeque::new(),
             outbox_bytes: 0,
-            sent_since_reading: 0,
+            since_reading_ahead: 0,
             inbox: VecDeque::new(),
             inbox_bytes: 0,
         })
@@ -73,13 +74,16 @@ impl Datagrams {
         self.local
     }
 
-    pub(super) fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Input> {
+    pub(super) fn poll_recv(&mut self, cx: &mut Context<'_>, backlog: &mut Backlog) -> Poll<Input> {
         if !self.inbox.is_empty() {
             ready!(coop::poll_proceed(cx)).made_progress();
         }
         let (remote, bytes) = match self.inbox.pop_front() {
-            Some((remote, bytes)) => {
+            Some((read, remote, bytes)) => {
                 self.inbox_bytes -= bytes.len();
+                let is_crowded = self.inbox.len() > MAX_READ_AHEAD / 4 * 3
+                    || self.inbox_bytes > MAX_READ_AHEAD_BYTES / 4 * 3;
+                *backlog = Backlog { since: Some(read), is_crowded };
                 (remote, bytes)
             }
             None => loop {
@@ -90,6 +94,7 @@ impl Datagrams {
                 }
             },
         };
+        self.count_datagram();
         let flow = Flow { transport: Transport::Udp, local: self.local, remote };
         let limit = self.options.max_message_size;
         let checked = match bytes.len() > limit {
@@ -142,20 +147,25 @@ impl Datagrams {
             tracing::debug!(%cause, peer = %transmit.flow.remote, "cannot send a datagram");
             failed.push_back(transmit);
         }
-        self.sent_since_reading += 1;
-        if self.sent_since_reading == BURST {
-            self.sent_since_reading = 0;
+        self.count_datagram();
+    }
+
+    fn count_datagram(&mut self) {
+        self.since_reading_ahead += 1;
+        if self.since_reading_ahead == BURST {
+            self.since_reading_ahead = 0;
             self.read_ahead();
         }
     }
 
     fn read_ahead(&mut self) {
+        let now = Instant::now();
         while self.inbox.len() < MAX_READ_AHEAD
             && self.inbox_bytes < MAX_READ_AHEAD_BYTES
             && let Ok((size, remote)) = self.direct.recv_from(&mut self.buffer)
         {
             self.inbox_bytes += size;
-            self.inbox.push_back((remote, Bytes::copy_from_slice(&self.buffer[..size])));
+            self.inbox.push_back((now, remote, Bytes::copy_from_slice(&self.buffer[..size])));
         }
     }
 }

@@ -6,7 +6,7 @@ use std::{
     net::{IpAddr, SocketAddr},
     sync::Arc,
     task::{Context, Poll, ready},
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use muster_sip::{Flow, Listener, PeerNames, Transmit, Transport};
@@ -19,7 +19,8 @@ use tokio::{
 };
 
 use super::{
-    Input, Options, bind,
+    Backlog, Input, Options, bind,
+    census::Census,
     connection::{Connection, Handle},
 };
 use crate::tls::Tls;
@@ -44,7 +45,8 @@ pub(super) enum Event {
     Accepted(Flow, TcpStream),
     /// The TLS handshake is done; this comes before any input.
     Verified(ConnectionId, PeerNames),
-    Input(ConnectionId, Input),
+    /// With the time since which it has waited.
+    Input(ConnectionId, Instant, Input),
     Closed(ConnectionId),
 }
 
@@ -53,6 +55,7 @@ pub(super) struct Streams {
     options: Options,
     tls: Option<Tls>,
     open: BTreeMap<ConnectionId, Open>,
+    pub(super) census: Census,
     /// Unreadable, and kept only until their error response is queued.
     broken: Vec<ConnectionId>,
     serial: u64,
@@ -87,6 +90,7 @@ impl Streams {
             options,
             tls,
             open: BTreeMap::new(),
+            census: Census::default(),
             broken: Vec::new(),
             serial: 0,
             events,
@@ -100,29 +104,37 @@ impl Streams {
         self.acceptors.spawn(accept(listener, socket, self.reporter.clone()));
     }
 
-    pub(super) fn poll_recv(&mut self, cx: &mut Context<'_>) -> Poll<Input> {
+    pub(super) fn poll_recv(&mut self, cx: &mut Context<'_>, backlog: &mut Backlog) -> Poll<Input> {
         while let Some(event) = ready!(self.events.poll_recv(cx)) {
+            if let Event::Input(_, since, _) = event {
+                backlog.since = Some(since);
+            }
             match event {
                 Event::Accepted(flow, stream) => {
-                    self.start(flow, async { Ok(stream) }, Role::Server)
+                    if self.census.admits(flow.remote, self.options.max_connections_per_address) {
+                        self.start(flow, async { Ok(stream) }, Role::Server)
+                    }
                 }
                 Event::Verified(id, names) => {
                     self.open.entry(id).and_modify(|open| open.names = names);
                 }
-                Event::Input(id, Input::Message(flow, bytes))
+                Event::Input(id, _, Input::Message(flow, bytes))
                     if flow.is_secure()
                         && let Some(Open { names, .. }) = self.open.get(&id)
                         && !names.is_empty() =>
                 {
                     return Poll::Ready(Input::Certified(flow, names.clone(), bytes));
                 }
-                Event::Input(id, input) => {
+                Event::Input(id, _, input) => {
                     if matches!(input, Input::Malformed(..)) {
                         self.broken.push(id);
                     }
                     return Poll::Ready(input);
                 }
-                Event::Closed(id) => drop(self.open.remove(&id)),
+                Event::Closed(id) => {
+                    self.census.remove(id.remote.ip());
+                    self.open.remove(&id);
+                }
             }
         }
         Poll::Pending
@@ -215,6 +227,7 @@ impl Streams {
             }
             _ => return tracing::warn!(%peer, "cannot connect: TLS is not set up"),
         };
+        self.census.add(peer.ip());
         self.open.insert(id, Open { handle, names });
     }
 }

@@ -206,3 +206,36 @@ async fn connections_over_the_limit_are_turned_away_until_one_closes() {
     sockets.send(transmit(Tcp, local, remote, "room"));
     expect(&mut soon(peer.accept()).await.unwrap().0, "room").await;
 }
+
+#[tokio::test]
+async fn one_address_gets_its_share_of_connections_unless_it_is_exempt() {
+    let options = Options { max_connections_per_address: 2, ..Options::default() };
+    let (mut sockets, local) = bind(V4, options);
+    let ((mut first, _), _second) = (connected(&mut sockets).await, connected(&mut sockets).await);
+    let mut third = TcpStream::connect(local).await.unwrap();
+    assert_eq!(quietly(&mut sockets, rest(&mut third)).await, "");
+
+    let mut other = reserved([127, 0, 0, 63].into()).0.connect(local).await.unwrap();
+    other.write_all(framed("").as_bytes()).await.unwrap();
+    assert_eq!(message(&mut sockets).await.0.remote, other.local_addr().unwrap());
+
+    first.shutdown().await.unwrap();
+    quietly(&mut sockets, rest(&mut first)).await;
+    let _in_its_place = connected(&mut sockets).await;
+    sockets.exempt(|address| address == V4);
+    connected(&mut sockets).await;
+}
+
+#[tokio::test]
+async fn a_message_has_waited_since_it_was_read_and_not_since_those_before_it() {
+    let (mut sockets, _) = bind(V4, Options::default());
+    let (mut stream, _) = connected(&mut sockets).await;
+    let sent = std::time::Instant::now();
+    stream.write_all(framed("").repeat(300).as_bytes()).await.unwrap();
+    message(&mut sockets).await;
+    let first_taken = std::time::Instant::now();
+    for _ in 1..300 {
+        message(&mut sockets).await;
+        assert!((sent..=first_taken).contains(&sockets.backlog().since.unwrap()));
+    }
+}

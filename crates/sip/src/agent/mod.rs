@@ -6,6 +6,7 @@ mod calling;
 mod challenges;
 mod event;
 mod notifier;
+mod part_check;
 mod reliability;
 mod screening;
 mod session_timer;
@@ -13,6 +14,7 @@ mod settings;
 mod subscriber;
 
 pub use event::{CallEvent, CallKey, End, Event, Incoming, SubscriptionEvent, SubscriptionKey};
+pub use part_check::PartCheck;
 pub use settings::Settings;
 
 use std::{
@@ -291,6 +293,11 @@ impl Agent {
             dialogs: self.dialogs.len().max(self.calls.len() + self.subscriptions.len()),
             timers: self.timers.len(),
         }
+    }
+
+    /// How many received requests count towards [`Settings::max_transactions`].
+    pub fn server_transactions(&self) -> usize {
+        self.core.servers.len()
     }
 
     /// Whether every call is over and every request that we sent has had its final response.

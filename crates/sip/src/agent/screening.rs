@@ -64,7 +64,10 @@ impl Agent {
                 .warning("a request with this Call-ID, From tag and CSeq came by another path"),
             Arrival::Merged => out_of_order(),
             Arrival::Full => Reply::new(StatusCode::ServiceUnavailable)
-                .warning("too many transactions")
+                .warning(format_args!(
+                    "too many transactions; the limit is {}",
+                    core.settings.max_transactions
+                ))
                 .header("Retry-After", 5),
         };
         self.refuse_statelessly(Echo::of(&request, flow, None), &refusal);
@@ -117,6 +120,10 @@ impl Agent {
             return self.handle_early_request(now, invite, incoming);
         }
         let usage = tag.and_then(|tag| self.dialogs.get(&tag));
+        // Nothing may keep a call from ending.
+        if usage.is_some() && request.method() != Method::BYE {
+            self.core.settings.check_parts(request)?;
+        }
         match (usage, request.method()) {
             (Some(&Usage::Call(key)), _) => self.handle_call_request(now, key, incoming),
             (Some(&Usage::Subscription(key)), _) => {

@@ -1,6 +1,6 @@
 //! What an application may choose.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use crate::{Credentials, DnsSettings, Listener, Method, Timing, multipart::DEFAULT_MAX_PARTS};
 
@@ -31,6 +31,8 @@ pub struct Settings {
     pub max_headers: usize,
     /// The most parts in a body; with more, [`Common::parts`](crate::Common::parts) fails.
     pub max_body_parts: usize,
+    /// What judges the bodies of responses, and of requests inside a dialog.
+    pub part_check: Option<Arc<dyn super::PartCheck>>,
     /// Whether the application drains [`Agent::poll_dialog`](super::Agent::poll_dialog).
     pub report_dialogs: bool,
     /// The session interval that we ask for (RFC 4028).
@@ -54,6 +56,7 @@ impl Settings {
             max_transactions: 2_000_000,
             max_headers: usize::MAX,
             max_body_parts: DEFAULT_MAX_PARTS,
+            part_check: None,
             report_dialogs: false,
             session_expires: Duration::from_secs(1800),
             timing: Timing::default(),

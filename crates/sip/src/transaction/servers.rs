@@ -172,9 +172,16 @@ impl<O: Copy> Servers<O> {
         key: ServerKey,
         reply: &Reply,
     ) {
+        let forgets = reply.is_shed && self.table.len() > settings.max_transactions / 2;
         let Some(server) = self.table.get_mut(key) else { return };
         let Some(echo) = &server.echo else { return };
         let response = render(echo, reply, server.tag, settings);
+        if forgets {
+            self.timers.set(key, &mut server.deadline, None);
+            self.by_identity.remove(&server.identity);
+            self.table.remove(key);
+            return self.transmits.push_back(response);
+        }
         let (timing, reliable) = (&settings.timing, echo.way.flow.transport.is_reliable());
         match &mut server.machine {
             Machine::Invite(machine) => machine.respond(now, timing, reliable, reply.status),
@@ -274,7 +281,13 @@ impl<O: Copy> Servers<O> {
 
 /// Every refusal passes here, so each has exactly one log line.
 fn render(echo: &Echo, reply: &Reply, tag: Token, settings: &Settings) -> Transmit {
-    if reply.status >= 400 {
+    if reply.is_shed {
+        tracing::debug!(
+            cause = reply.warnings.join("; "),
+            call_id = echo.header("Call-ID"),
+            "shed"
+        );
+    } else if reply.status >= 400 {
         tracing::info!(
             status = reply.status,
             cause = reply.warnings.join("; "),

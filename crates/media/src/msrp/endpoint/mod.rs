@@ -27,6 +27,7 @@ use crate::MsrpPeer;
 pub struct Endpoint<K> {
     local: SocketAddr,
     timeout: Duration,
+    min_rate: u32,
     memory: Budget,
     tokens: Tokens,
     sessions: BTreeMap<K, Session>,
@@ -107,6 +108,7 @@ impl<K: Copy + Ord> Endpoint<K> {
         Self {
             local,
             timeout,
+            min_rate: 0,
             memory,
             tokens,
             sessions: BTreeMap::new(),
@@ -121,6 +123,11 @@ impl<K: Copy + Ord> Endpoint<K> {
             notices: VecDeque::new(),
             scratch: Vec::new(),
         }
+    }
+
+    /// Refuses a message or file whose sender stays below this many bytes a second.
+    pub fn with_min_rate(self, min_rate: u32) -> Self {
+        Self { min_rate, ..self }
     }
 
     /// Adds a session with this session-id, unless it exists. Its peer may connect from now on.

@@ -171,13 +171,21 @@ impl<K: Copy + Ord> Endpoint<K> {
             self.respond(id, &head, Err(&Failure::AlreadyBound));
             return Reading::Skipping;
         }
+        if session.inbox.is_idle() {
+            session.inbox.pace.restart(now);
+        }
         let usage = match head.fault {
             Some(fault) => Err(Failure::malformed(fault)),
             None => session.inbox.begin(&head, &self.memory),
         };
-        if usage == Ok(Use::Keep) {
-            session.heard_at = Some(now);
-        }
+        let usage = usage.and_then(|usage| {
+            if usage == Use::Keep {
+                session.heard_at = Some(now);
+                // Chunks without a byte must not keep a message alive either.
+                session.inbox.pace.advance(now, 0, self.min_rate, self.timeout)?;
+            }
+            Ok(usage)
+        });
         let session_id = session.id;
         // RFC 4975 §5.4: whoever knows the session-id is the peer.
         if session.connection.is_none() {
@@ -230,6 +238,7 @@ impl<K: Copy + Ord> Endpoint<K> {
         let session = self.sessions.get_mut(&key).ok_or(Failure::NoSession)?;
         match usage {
             Use::Keep => {
+                session.inbox.pace.advance(now, bytes.len(), self.min_rate, self.timeout)?;
                 let whole = session.inbox.write(&head.message_id, offset, bytes)?;
                 session.heard_at = Some(now);
                 self.notices.push_back((key, Notice::Arriving { bytes: whole }));
