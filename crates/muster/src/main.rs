@@ -1,7 +1,9 @@
 //! The command line.
 
+mod decode;
 mod demo;
 mod load;
+mod logging;
 mod radio;
 
 use std::{
@@ -16,6 +18,8 @@ use muster::{config::Config, server::Server};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::level_filters::LevelFilter;
 
+use logging::LogFormat;
+
 /// An error that reaches the top is only printed, so it needs no type.
 type Result<T, E = Box<dyn Error>> = std::result::Result<T, E>;
 
@@ -26,6 +30,16 @@ struct Arguments {
     /// What to log to standard error: off, error, warn, info or debug [default: info for serve]
     #[arg(long, global = true, env = "MUSTER_LOG", value_name = "LEVEL")]
     log: Option<LevelFilter>,
+    /// How to write the log
+    #[arg(
+        long,
+        global = true,
+        env = "MUSTER_LOG_FORMAT",
+        value_name = "FORMAT",
+        value_enum,
+        default_value_t
+    )]
+    log_format: LogFormat,
     #[command(subcommand)]
     command: Command,
 }
@@ -46,6 +60,8 @@ enum Command {
         #[arg(long, value_name = "FILE")]
         config: PathBuf,
     },
+    /// Explain a SIP message, or an MCData or XML body
+    Decode(decode::Arguments),
     /// Be a user: send messages, make and take calls, at a prompt or from a script
     Client(Box<radio::Arguments>),
     /// Offer a server messages, calls and location reports at set rates, and count what arrives
@@ -53,26 +69,23 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    match run(Arguments::parse()) {
+    let arguments = Arguments::parse();
+    let log_format = arguments.log_format;
+    match run(arguments) {
         Ok(status) => status,
         Err(error) => {
-            let _ = writeln!(io::stderr(), "muster: {error}");
+            log_format.report(&*error);
             ExitCode::FAILURE
         }
     }
 }
 
-fn run(Arguments { log, command }: Arguments) -> Result<ExitCode> {
-    // A closed standard error must not stop the server, so failures to log are not reported.
-    let logs = tracing_subscriber::fmt()
-        .with_writer(io::stderr)
-        .with_target(false)
-        .log_internal_errors(false);
+fn run(Arguments { log, log_format, command }: Arguments) -> Result<ExitCode> {
     let usual = match command {
         Command::Demo | Command::Client(_) | Command::Load(_) => LevelFilter::OFF,
         _ => LevelFilter::INFO,
     };
-    logs.with_max_level(log.unwrap_or(usual)).init();
+    log_format.start(log.unwrap_or(usual));
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     match command {
         Command::Demo => runtime.block_on(demo::run(io::stdout()))?,
@@ -81,6 +94,7 @@ fn run(Arguments { log, command }: Arguments) -> Result<ExitCode> {
         Command::Check { config: path } => {
             writeln!(io::stdout(), "{}: {}", path.display(), Config::load(&path)?)?;
         }
+        Command::Decode(arguments) => return decode::run(arguments),
         Command::Client(arguments) => return Ok(runtime.block_on(radio::run(*arguments))),
         Command::Load(arguments) => return runtime.block_on(load::run(*arguments)),
     }

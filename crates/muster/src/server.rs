@@ -8,6 +8,7 @@ use std::{
     time::{Duration, Instant, SystemTime},
 };
 
+use muster_admin::monitor::Monitor;
 use muster_engine::{Engine, Load};
 use muster_media::Command;
 use muster_net::{media, sip::Sockets};
@@ -42,6 +43,7 @@ pub struct Server {
     /// The same for the store's thread.
     delayed_batch: Option<Batch>,
     commits: watch::Receiver<Result<Position, String>>,
+    monitor: Monitor,
     admin: Option<TcpListener>,
     jobs: mpsc::Receiver<Job>,
     handle: Handle,
@@ -68,6 +70,8 @@ pub enum ServerError {
     Admin(SocketAddr, io::Error),
     #[error("the operating system gave no random numbers: {0}")]
     Random(getrandom::Error),
+    #[error("cannot start HEP export: {0}")]
+    Hep(io::Error),
     #[error("the media thread has stopped")]
     MediaStopped,
     #[error("cannot use the store {0}: {1}")]
@@ -93,6 +97,8 @@ impl Server {
         let (admin_address, admin) =
             listen().map_err(|error| ServerError::Admin(config.admin, error))?;
         let media = media::start(&config.media, config.engine.sessions.media.clone())?;
+        let (monitor, _) = Monitor::start(&config.engine.system.domain, &config.monitor)
+            .map_err(ServerError::Hep)?;
         let mut seed = [0; 32];
         getrandom::fill(&mut seed).map_err(ServerError::Random)?;
         // Once this signal has a handler, a limit on file size fails a write and not the process.
@@ -122,6 +128,7 @@ impl Server {
             store,
             delayed_batch: None,
             commits,
+            monitor,
             admin: Some(admin),
             jobs,
             handle,
@@ -172,7 +179,9 @@ impl Server {
                     let now = Instant::now();
                     let rest = std::iter::from_fn(|| self.sockets.try_recv());
                     for input in [input].into_iter().chain(rest).take(BATCH) {
+                        self.monitor.input(now, &input);
                         self.engine.handle_sip(now, |agent| input.deliver(now, agent));
+                        self.monitor.note_group(self.engine.take_new_group());
                     }
                 }
                 event = self.media.events.recv() => {
@@ -183,9 +192,14 @@ impl Server {
                 changed = self.commits.changed() => {
                     changed.map_err(|_| ServerError::StoreStopped)?;
                     let result = self.commits.borrow_and_update().clone();
-                    self.engine.handle_commit(Instant::now(), result);
+                    let now = Instant::now();
+                    self.monitor.commit(now, &result);
+                    self.engine.handle_commit(now, result);
                 }
                 Some(job) = self.jobs.recv() => job(Instant::now(), &mut self.engine),
+                Some(question) = self.monitor.question() => {
+                    self.monitor.answer(Instant::now(), question, &self.engine, &self.media);
+                }
                 () = &mut timer => self.engine.handle_timeout(Instant::now()),
                 () = &mut stop => return Ok(()),
             }
@@ -194,7 +208,9 @@ impl Server {
 
     /// Media first, so that a leg is known there before its client is told to send.
     fn send_outputs(&mut self) {
-        while let Some(batch) = self.delayed_batch.take().or_else(|| self.engine.poll_batch()) {
+        let now = Instant::now();
+        let mut next_batch = || self.engine.poll_batch().inspect(|it| self.monitor.batch(now, it));
+        while let Some(batch) = self.delayed_batch.take().or_else(&mut next_batch) {
             if let Err(batch) = self.store.submit(batch) {
                 self.delayed_batch = Some(batch);
                 break;
@@ -209,6 +225,7 @@ impl Server {
             }
         }
         while let Some(transmit) = self.engine.poll_transmit() {
+            self.monitor.output(now, &transmit);
             self.sockets.send(transmit);
         }
         self.sockets.flush();

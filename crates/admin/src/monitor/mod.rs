@@ -113,7 +113,8 @@ struct Scene<'a> {
 
 impl Monitor {
     /// Fails only if HEP gets no socket or thread.
-    pub fn start(domain: &str, Settings { trace, hep }: Settings) -> io::Result<(Self, Reader)> {
+    pub fn start(domain: &str, settings: &Settings) -> io::Result<(Self, Reader)> {
+        let Settings { trace, hep } = settings.clone();
         let hidden = Hidden { secrets: !trace.keep_secrets, payloads: !trace.keep_payloads };
         let (sender, questions) = mpsc::channel(16);
         let monitor = Self {
@@ -140,8 +141,9 @@ impl Monitor {
         };
     }
 
-    /// Hears that the latest input has formed a group, which that request itself may not name.
-    pub fn group_formed(&mut self, group: GroupId) {
+    /// Hears which group the latest input has formed, if any. That request may not name it.
+    pub fn note_group(&mut self, group: Option<GroupId>) {
+        let Some(group) = group else { return };
         self.counter.counts.groups += 1;
         if let Some(ring) = self.ring.as_mut().filter(|_| self.is_input_held) {
             ring.note_group(group);

@@ -141,3 +141,81 @@ fn checksum(pieces: &[&[u8]]) -> [u8; 2] {
     // Never zero, which in UDP would mean that there is no checksum.
     (!((sum % 0xffff) as u16)).to_be_bytes()
 }
+
+#[cfg(test)]
+mod tests {
+    use std::{
+        io::Write,
+        process::{Command, Stdio},
+        thread,
+        time::Duration,
+    };
+
+    use muster_sip::Flow;
+
+    use super::*;
+
+    /// With every kind of secret, and a payload of `size` bytes.
+    fn message(number: usize, size: usize) -> Vec<u8> {
+        let body = format!(
+            "--b\r\nContent-Type: application/sdp\r\n\r\nv=0\r\no=- 1 1 IN IP4 10.0.0.1\r\ns=-\r\n\
+             c=IN IP4 10.0.0.1\r\nt=0 0\r\nm=audio 4000 RTP/SAVP 0\r\nk=clear:SECRET\r\n\
+             a=key-mgmt:mikey SECRETAA\r\n\
+             a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:{}SECR|2^20\r\n\r\n\
+             --b\r\nContent-Type: application/vnd.3gpp.mcptt-info+xml\r\n\r\n\
+             <mcptt-access-token>SECRET</mcptt-access-token>\r\n\
+             --b\r\nContent-Type: application/mikey\r\n\r\nSECRET\r\n\
+             --b\r\nContent-Type: text/plain\r\n\r\n{}\r\n--b--\r\n",
+            "SECRET".repeat(6),
+            "x".repeat(size)
+        );
+        let head = format!(
+            "INVITE sip:a@b SIP/2.0\r\nVia: SIP/2.0/TCP a;branch=z9hG4bK{number}\r\n\
+             From: <sip:a@b>;tag=1\r\nTo: <sip:a@b>\r\nCall-ID: {number}\r\nCSeq: 1 INVITE\r\n\
+             Authorization: Digest username=\"a\", response=\"SECRET\"\r\n\
+             Content-Type: multipart/mixed;boundary=b\r\nContent-Length: {}\r\n\r\n",
+            body.len()
+        );
+        (head + &body).into()
+    }
+
+    #[test]
+    fn wireshark_dissects_every_transport_family_and_size() {
+        use {Transport::*, Way::*};
+        let rows = [
+            (Udp, "10.0.0.1:5060", "10.0.0.2:5072", In, 1),
+            (Udp, "[::1]:15060", "[::2]:15072", Out, 60_000),
+            (Tcp, "10.0.0.1:5060", "10.0.0.2:40000", In, 200_000),
+            (Tcp, "10.0.0.1:5060", "10.0.0.2:40000", Out, 2),
+            (Tcp, "10.0.0.1:5060", "10.0.0.2:40000", In, 3),
+            (Tcp, "[::1]:15060", "[::2]:40000", Out, 70_000),
+            (Tls, "10.0.0.1:5061", "10.0.0.2:5061", In, 4),
+            (Tls, "[::1]:5061", "[::2]:40000", Out, 70_000),
+        ];
+        let (mut messages, mut expected) = (Vec::new(), String::new());
+        for (number, (transport, local, remote, way, size)) in rows.into_iter().enumerate() {
+            let (local, remote) = (local.parse().unwrap(), remote.parse().unwrap());
+            let at = Duration::new(1_800_000_000 + number as u64, 123_456_000);
+            let passage = Passage { at, flow: Flow { transport, local, remote }, way };
+            messages.push((passage, message(number, size)));
+            let from = if way == In { remote } else { local };
+            expected += &format!("{}.123456000\t{}\t{number}\t0\n", at.as_secs(), from.ip());
+        }
+        let file = Trace::of(messages).pcapng().unwrap();
+        assert!(!String::from_utf8_lossy(&file).contains("SECR"));
+
+        let fields =
+            "frame.time_epoch _ws.col.Source sip.Call-ID sdp.time.start _ws.expert.message";
+        let mut tshark = Command::new("tshark");
+        tshark.args(["-n", "-r", "-", "-T", "fields", "-Y"]);
+        tshark.arg("(sip && xml) || _ws.malformed || _ws.expert.severity >= warning");
+        tshark.args(fields.split(' ').flat_map(|field| ["-e", field]));
+        tshark.args(["ip", "udp", "tcp"].map(|layer| format!("-o{layer}.check_checksum:TRUE")));
+        tshark.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
+        let mut tshark = tshark.spawn().expect("tshark must be installed");
+        let mut input = tshark.stdin.take().unwrap();
+        thread::spawn(move || input.write_all(&file));
+        let output = String::from_utf8(tshark.wait_with_output().unwrap().stdout).unwrap();
+        assert_eq!(output, expected.replace('\n', "\t\n"));
+    }
+}

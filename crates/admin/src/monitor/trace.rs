@@ -259,3 +259,20 @@ impl Trace {
         }
     }
 }
+
+#[cfg(test)]
+impl Trace {
+    pub(super) fn of(messages: Vec<(Passage, Vec<u8>)>) -> Self {
+        let messages = (1..).zip(messages).map(|(number, (passage, bytes))| Traced {
+            number,
+            passage,
+            peer: (PartyKind::Core, passage.flow.remote.ip().to_string()),
+            is_undelivered: false,
+            is_retransmission: false,
+            size: bytes.len(),
+            bytes,
+        });
+        let (domain, settings) = Default::default();
+        Self { messages: messages.collect(), omitted: 0, domain, settings }
+    }
+}

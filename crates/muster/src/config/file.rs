@@ -50,6 +50,8 @@ pub(super) struct File {
     pub(super) floor: Floor,
     pub(super) msrp: Msrp,
     pub(super) admin: Admin,
+    pub(super) trace: Trace,
+    pub(super) hep: Hep,
     pub(super) store: Store,
     pub(super) auth: Auth,
     pub(super) mcptt: Service,
@@ -136,6 +138,18 @@ tables! {
     }
     Admin {
         listen: Text<SocketAddr>,
+    }
+    Trace {
+        enabled: bool,
+        memory: Spanned<usize>,
+        max_messages: NonZeroUsize,
+        keep_payloads: bool,
+        keep_secrets: bool,
+    }
+    Hep {
+        collector: Spanned<Text<SocketAddr>>,
+        id: u32,
+        password: String,
     }
     Store {
         url: Text<StoreUrl>,

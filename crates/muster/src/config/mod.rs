@@ -3,6 +3,7 @@
 //! `docs/configuration.md` describes every key.
 
 mod file;
+mod monitoring;
 mod network;
 mod policy;
 mod population;
@@ -38,6 +39,8 @@ pub struct Config {
     pub media: muster_media::Addresses,
     /// Where the admin port listens.
     pub admin: SocketAddr,
+    /// What is traced, and where copies go.
+    pub monitor: muster_admin::monitor::Settings,
     /// Where the store is.
     pub store: Storage,
 }
@@ -76,6 +79,7 @@ impl Config {
             directory: population::directory(&file, &engine.system)?,
             transport,
             tls,
+            monitor: monitoring::settings(&file)?,
             store: Storage::new(&file.store, &engine.system.domain, folder),
             media: network::media(&file, &engine.sip.listeners)?,
             admin: network::admin(&file.admin, &engine.sip.listeners),

@@ -5,6 +5,7 @@ mod check;
 mod flows;
 mod lab;
 mod load;
+mod monitoring;
 mod phone;
 mod process;
 mod promise;
@@ -18,7 +19,7 @@ use std::{
 
 fn muster() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_muster"));
-    command.env_remove("MUSTER_LOG");
+    command.env_remove("MUSTER_LOG").env_remove("MUSTER_LOG_FORMAT");
     command
 }
 

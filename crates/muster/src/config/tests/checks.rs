@@ -10,6 +10,9 @@ const ROWS: &[(&str, &str, &str)] = &[
     ("system.name = 'a'", "name", "unknown key `name`, expected `domain` or `psi`"),
     ("sipp.listen = []", "sipp", "unknown key `sipp`"),
 
+    ("trace.memory = 32", "32", "trace.memory is in bytes, and at least 65536"),
+    ("hep.collector = '0.0.0.0:9060'", "'0.0.0.0:9060'", "the address and port of one host"),
+
     ("sip.listen = []", "[]", "at least one listener is needed"),
     ("sip.listen = ['127.0.0.1:5060']", "'127.0.0.1:5060'", "expected a transport, address and port"),
     ("sip.listen = ['udp:127.0.0.1']", "'udp:127.0.0.1'", "expected a transport, address and port"),

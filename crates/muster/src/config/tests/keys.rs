@@ -70,6 +70,15 @@ const ROWS: &[Row] = &[
     ("msrp.auto_receive = 7", |c| c.engine.sessions.auto_receive == Some(7)),
     ("msrp.spool_folder = 'spool'", |c| c.engine.sessions.media.data.spool_folder == Some("spool".into())),
 
+    ("trace.enabled = false", |c| !c.monitor.trace.enabled),
+    ("trace.memory = 70000", |c| c.monitor.trace.memory == 70_000),
+    ("trace.max_messages = 7", |c| c.monitor.trace.max_messages == 7),
+    ("trace.keep_payloads = true", |c| c.monitor.trace.keep_payloads),
+    ("trace.keep_secrets = true", |c| c.monitor.trace.keep_secrets),
+    ("hep.collector = '[::1]:7'", |c| c.monitor.hep.iter().any(|hep| hep.collector.port() == 7 && hep.id == 2001)),
+    ("hep.id = 7\n hep.collector = '[::1]:7'", |c| c.monitor.hep.iter().any(|hep| hep.id == 7)),
+    ("hep.password = 'sesame'\n hep.collector = '[::1]:7'", |c| c.monitor.hep.iter().any(|hep| hep.password == Some("sesame".into()) && !shows(hep, "sesame"))),
+
     ("store.url = 'sqlite:data/x.db'", |c| c.store.file == Some("data/x.db".into())),
     ("store.url = 'sqlite::memory:'", |c| c.store.file.is_none()),
     ("store.retention = 7", |c| c.store.retention == SEVEN),

@@ -69,7 +69,8 @@ fn load(lines: &str) -> Config {
 /// Whether these lines leave every setting as it is.
 fn changes_nothing(lines: &str) -> bool {
     let [with, without] = [lines, ""].map(|lines| {
-        let Config { engine, directory, transport, tls, media, admin, store } = load(lines);
+        let Config { engine, directory, transport, tls, media, admin, monitor, store } =
+            load(lines);
         // From its table of users on, a directory prints random hashes.
         let head = format!("{directory:?}").split_once("UserTable").unwrap().0.to_owned();
         format!(
@@ -81,6 +82,7 @@ fn changes_nothing(lines: &str) -> bool {
                 (transport, tls),
                 media,
                 admin,
+                monitor,
                 store
             )
         )
