@@ -38,6 +38,7 @@ impl Procedures {
             return Err(shutting_down());
         }
         if incoming.request.method() == Method::REGISTER {
+            self.gate.limits.check_parts(&incoming.request.parts().unwrap_or_default())?;
             return registrar::handle_register(self, cx, &incoming);
         }
         sender::check_source(cx, &self.trusted, incoming.flow)?;
@@ -49,7 +50,9 @@ impl Procedures {
         // The body says best which service is meant: several functions may share one PSI.
         let service = service.into_iter().chain(Service::ALL).find(has_body_of).or(service);
         let request = McRequest::read(incoming, parts, service.unwrap_or(Service::Mcptt))?;
-        match sender::identify(cx, &self.trusted, &request)? {
+        let sender = sender::identify(cx, &self.trusted, &request)?;
+        self.admit(cx, &request, &sender, !matches!(addressee, Addressee::Function))?;
+        match sender {
             Sender::User(user) => self.dispatch_from_user(cx, &request, addressee, &user),
             Sender::Partner(partner) => {
                 self.dispatch_from_partner(cx, &request, &addressee, partner)

@@ -6,6 +6,7 @@ pub use parties::Party;
 
 use std::{
     collections::VecDeque,
+    sync::Arc,
     time::{Duration, Instant},
 };
 
@@ -24,6 +25,7 @@ use muster_system::{Batch, Change, Clock, Context, GroupIds, Journal, Position, 
 use crate::{
     Settings,
     aliases::Aliases,
+    gate::{Gate, Overload},
     location::Locations,
     memory::{self, Leftovers},
     registrar::Registration,
@@ -51,6 +53,7 @@ pub(crate) struct Procedures {
     pub(crate) trusted: Vec<IpNet>,
     pub(crate) max_expires: Duration,
     pub(crate) shutting_down: bool,
+    pub(crate) gate: Gate,
     /// Those whose answer waits for the store.
     pub(crate) registrations: VecDeque<Registration>,
     pub(crate) locations: Locations,
@@ -87,6 +90,7 @@ impl Engine {
     /// An engine for the users in `directory`. Everything random comes from `tokens`.
     pub fn new(settings: Settings, directory: Directory, tokens: Tokens, clock: Clock) -> Self {
         let procedures = Procedures {
+            gate: Gate::new(&settings),
             trusted: settings.trusted,
             max_expires: settings.max_expires,
             shutting_down: false,
@@ -102,7 +106,9 @@ impl Engine {
             call_relay: CallRelay::default(),
             subscription_relay: SubscriptionRelay::default(),
         };
-        let sip = Agent::new(settings.sip, tokens);
+        let sip =
+            muster_sip::Settings { part_check: Some(Arc::new(settings.limits)), ..settings.sip };
+        let sip = Agent::new(sip, tokens);
         Self {
             system: settings.system,
             sip,
@@ -156,6 +162,21 @@ impl Engine {
         self.run(now, |_, cx| deliver(cx.sip));
     }
 
+    /// Takes how long the next SIP input has waited, and whether the queue behind it is nearly full.
+    pub fn handle_backlog(&mut self, now: Instant, wait: Duration, is_crowded: bool) {
+        self.procedures.gate.handle_backlog(now, wait, is_crowded);
+    }
+
+    /// The most urgent new work that is being refused, for want of time or of room.
+    pub fn overload(&self) -> Overload {
+        self.procedures.overload(&self.sip, &self.journal)
+    }
+
+    /// How many requests have been refused for overload since the start.
+    pub fn refused_for_overload(&self) -> u64 {
+        self.procedures.gate.refused
+    }
+
     /// Takes news from the media plane.
     pub fn handle_media(&mut self, now: Instant, event: muster_media::Event) {
         self.run(now, |procedures, cx| match procedures.bundles.owns_media(event.group()) {
@@ -176,6 +197,7 @@ impl Engine {
     /// Runs the timers that are due.
     pub fn handle_timeout(&mut self, now: Instant) {
         self.run(now, |procedures, cx| {
+            procedures.gate.handle_timeout(now);
             cx.sip.handle_timeout(now);
             cx.directory.handle_timeout(now);
             procedures.settle(cx);
@@ -228,7 +250,9 @@ impl Engine {
 
     /// The next order for the media plane.
     pub fn poll_media(&mut self) -> Option<Command> {
-        self.procedures.sessions.poll_media().or_else(|| self.procedures.bundles.poll_media())
+        let Procedures { sessions, bundles, gate, .. } = &mut self.procedures;
+        let command = sessions.poll_media().or_else(|| bundles.poll_media());
+        command.inspect(|command| gate.handle_media_command(command))
     }
 
     /// When a timer is next due.
@@ -238,6 +262,7 @@ impl Engine {
             self.sip.next_deadline(),
             self.directory.next_deadline(),
             self.journal.next_deadline(),
+            procedures.gate.next_deadline(),
             procedures.locations.next_deadline(),
             procedures.sessions.next_deadline(),
             procedures.short_data.next_deadline(),

@@ -6,6 +6,8 @@
 mod aliases;
 mod dispatch;
 mod engine;
+mod gate;
+mod limits;
 mod location;
 mod memory;
 mod registrar;
@@ -13,4 +15,6 @@ mod sender;
 mod settings;
 
 pub use engine::{Engine, Load, Party};
+pub use gate::Overload;
+pub use limits::Limits;
 pub use settings::{LocationSettings, SendConfiguration, Settings};

@@ -34,6 +34,8 @@ pub struct Settings {
     pub short_data: muster_sds::Settings,
     /// The exchange of user lists with partners.
     pub interconnect: muster_interconnect::Settings,
+    /// The limits on requests, and overload.
+    pub limits: crate::Limits,
 }
 
 /// What clients are told about reporting their location, and when.
@@ -78,6 +80,7 @@ impl Settings {
             sessions: muster_session::Settings::default(),
             short_data: muster_sds::Settings::default(),
             interconnect: muster_interconnect::Settings::default(),
+            limits: crate::Limits::default(),
         }
     }
 }
