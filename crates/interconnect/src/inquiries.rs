@@ -185,6 +185,16 @@ impl Inquiries {
         cx.journal.record(Change::Question(group, domain, None));
     }
 
+    /// Repeats at once the questions that failed while `partner` was down.
+    pub fn handle_recovery(&mut self, cx: &mut Context<'_>, partner: PartnerId) {
+        for (group, partners) in &mut self.groups {
+            if let Some(asked) = partners.get_mut(&partner).filter(|asked| asked.failures > 0) {
+                let deadline = asked.deadline.map(|_| cx.now);
+                self.timers.set((group.clone(), partner), &mut asked.deadline, deadline);
+            }
+        }
+    }
+
     /// Repeats the questions that are due.
     pub fn handle_timeout(&mut self, cx: &mut Context<'_>) {
         while let Some((group, partner)) = self.timers.pop_due(cx.now) {

@@ -126,7 +126,7 @@ impl Command {
 /// News from the media plane.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Event {
-    /// The group exists and can be offered.
+    /// The group exists and can be offered. This comes again when its certificate changes.
     Opened {
         /// The group.
         group: GroupKey,
@@ -225,6 +225,9 @@ pub enum Refusal {
     /// The data plane is far behind with its orders, as when its disk hangs.
     #[error("the data plane is overloaded")]
     Overloaded,
+    /// The group is to use TLS, and the data plane has no listener for that.
+    #[error("MSRP over TLS is not set up")]
+    NoTls,
 }
 
 /// What kind of call a group is in.

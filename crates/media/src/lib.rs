@@ -22,7 +22,7 @@ pub use floor::{
 };
 pub use plane::{Addresses, NoSockets, Plane, Sockets, Transmit};
 pub use sdp::{
-    AnswerOptions, FileSelector, FloorParameters, LegKey, Local, MediaKind, MsrpPeer, Profile,
-    Remote, SdpError, client,
+    AnswerOptions, FileSelector, Fingerprint, FloorParameters, LegKey, Local, MediaKind, MsrpPeer,
+    Pins, Profile, Proof, Remote, SdpError, client,
 };
-pub use settings::{DataSettings, FloorSettings, Settings};
+pub use settings::{DataSettings, FloorSettings, MsrpTls, Settings};

@@ -52,6 +52,21 @@ pub struct DataSettings {
     pub spool_folder: Option<PathBuf>,
     /// How much all files there may take together.
     pub spool_limit: u64,
+    /// Which offers are taken.
+    pub tls: MsrpTls,
+    /// The host in our `msrps` URIs, if not the address.
+    pub tls_name: Option<String>,
+}
+
+/// Whether a data session runs over TLS. All its legs do as its initiator does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MsrpTls {
+    /// None does.
+    Off,
+    /// The initiator chooses.
+    Optional,
+    /// Every one does.
+    Required,
 }
 
 impl Default for DataSettings {
@@ -67,6 +82,8 @@ impl Default for DataSettings {
             min_rate: 100,
             spool_folder: None,
             spool_limit: 16 * 1024 * MIB,
+            tls: MsrpTls::Optional,
+            tls_name: None,
         }
     }
 }

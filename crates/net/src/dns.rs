@@ -1,17 +1,21 @@
 //! Puts an agent's queries to name servers. The agent decides what to ask, and keeps the answers.
 
 use std::{
-    fmt,
+    fmt, fs,
     net::SocketAddr,
+    path::PathBuf,
     sync::Arc,
     time::{Duration, Instant},
 };
 
 use hickory_resolver::{
-    TokioResolver,
+    Hosts, TokioResolver,
     config::{NameServerConfig, ResolveHosts, ResolverConfig},
     net::{DnsError, NetError, runtime::TokioRuntimeProvider},
-    proto::rr::{RData, RecordType},
+    proto::{
+        op,
+        rr::{Name, RData, RecordType},
+    },
 };
 use muster_sip::{Answer, Query, Record, RecordKind};
 use tokio::time::timeout;
@@ -19,22 +23,27 @@ use tokio::time::timeout;
 /// How long the lack of a record holds if the name server does not say, and at most.
 const NEGATIVE_TTL: Duration = Duration::from_secs(60);
 
+/// How long an entry of the hosts file holds. The file is read once, so any time will do.
+const HOSTS_TTL: Duration = Duration::from_secs(3600);
+
 /// Whom we ask.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Settings {
-    /// If there is none: the system's name servers, with its search list and hosts file.
+    /// If there is none: the system's name servers, with its search list.
     pub name_servers: Vec<SocketAddr>,
+    /// The hosts file, if not the system's. No name server is asked about a name in it.
+    pub hosts_file: Option<PathBuf>,
     /// How long one query may take.
     pub timeout: Duration,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { name_servers: Vec::new(), timeout: Duration::from_secs(2) }
+        Self { name_servers: Vec::new(), hosts_file: None, timeout: Duration::from_secs(2) }
     }
 }
 
-/// The resolver could not be set up, mostly because the system names no server.
+/// The resolver could not be set up.
 #[derive(Debug, thiserror::Error)]
 #[error("cannot set up name resolution: {0}")]
 pub struct SetupError(#[from] NetError);
@@ -43,28 +52,36 @@ pub struct SetupError(#[from] NetError);
 #[derive(Clone)]
 pub struct Resolver {
     inner: Arc<TokioResolver>,
+    hosts: Arc<Hosts>,
     timeout: Duration,
 }
 
 impl Resolver {
     /// A resolver that has asked nothing yet.
     pub fn new(settings: &Settings) -> Result<Self, SetupError> {
-        let mut builder = if settings.name_servers.is_empty() {
-            TokioResolver::builder_tokio()?
-        } else {
+        let system = settings.name_servers.is_empty().then(TokioResolver::builder_tokio);
+        if let Some(Err(cause)) = &system {
+            tracing::info!(%cause, "the system has no name server, so only the hosts file is used");
+        }
+        let mut builder = system.and_then(Result::ok).unwrap_or_else(|| {
             let servers = settings.name_servers.iter().map(name_server).collect();
             let config = ResolverConfig::from_name_servers(servers);
-            let mut builder =
-                TokioResolver::builder_with_config(config, TokioRuntimeProvider::default());
-            builder.options_mut().use_hosts_file = ResolveHosts::Never;
-            builder
-        };
+            TokioResolver::builder_with_config(config, TokioRuntimeProvider::default())
+        });
+        let mut hosts = Hosts::default();
+        match &settings.hosts_file {
+            Some(path) => fs::File::open(path)
+                .and_then(|file| hosts.read_hosts_conf(file))
+                .map_err(NetError::from)?,
+            None => hosts = Hosts::from_system().unwrap_or_default(),
+        }
         let options = builder.options_mut();
+        options.use_hosts_file = ResolveHosts::Never;
         // Leaves time for a second try.
         options.timeout = settings.timeout / 2;
         options.cache_size = 0;
         options.max_active_requests = crate::sip::MAX_QUERIES;
-        Ok(Self { inner: builder.build()?.into(), timeout: settings.timeout })
+        Ok(Self { inner: builder.build()?.into(), hosts: hosts.into(), timeout: settings.timeout })
     }
 
     /// Asks, over UDP and for a long answer over TCP.
@@ -75,6 +92,9 @@ impl Resolver {
             RecordKind::A => RecordType::A,
             RecordKind::Aaaa => RecordType::AAAA,
         };
+        if let Some(records) = self.in_hosts(name, record_type) {
+            return Answer::Records(records, HOSTS_TTL);
+        }
         let result = timeout(self.timeout, self.inner.lookup(name.as_str(), record_type)).await;
         match result.unwrap_or(Err(NetError::Timeout)) {
             Ok(lookup) => {
@@ -92,6 +112,16 @@ impl Resolver {
                 Answer::Failed
             }
         }
+    }
+
+    /// A name in the hosts file has the addresses there, and no NAPTR or SRV record.
+    fn in_hosts(&self, name: &str, wanted: RecordType) -> Option<Vec<Record>> {
+        let service_labels = if wanted == RecordType::SRV { 2 } else { 0 };
+        let host = Name::from_ascii(name.splitn(service_labels + 1, '.').last()?).ok()?;
+        let look_up = |kind| self.hosts.lookup_static_host(&op::Query::query(host.clone(), kind));
+        look_up(RecordType::A).or_else(|| look_up(RecordType::AAAA))?;
+        let found = look_up(wanted);
+        Some(found.iter().flat_map(|it| it.answers()).filter_map(|it| record(&it.data)).collect())
     }
 }
 

@@ -25,12 +25,15 @@ use tokio::{runtime, sync::mpsc, task::LocalSet};
 use crate::{
     Latencies,
     msrp::{self, Spool, Streams},
+    tls::Tls,
 };
 
 /// Room for every leg of several large groups to join at the same moment.
 const COMMAND_QUEUE: usize = 16 * 1024;
 const DATA_COMMAND_QUEUE: usize = 1024;
 const EVENT_QUEUE: usize = 1024;
+/// None is registered for it.
+const MSRP_TLS_PORT: u16 = 2856;
 
 /// The ways to the running media threads.
 #[derive(Debug)]
@@ -95,6 +98,15 @@ pub enum StartError {
 
 /// Starts the media threads. UDP ports are bound as groups open, and those in use are skipped.
 pub fn start(addresses: &Addresses, settings: Settings) -> Result<Media, StartError> {
+    start_with_tls(addresses, settings, None)
+}
+
+/// Like [`start`]. If `tls` has a certificate, MSRP is taken over TLS too, on a port of its own.
+pub fn start_with_tls(
+    addresses: &Addresses,
+    settings: Settings,
+    tls: Option<Tls>,
+) -> Result<Media, StartError> {
     let Addresses { bind, advertised, ref ports, .. } = *addresses;
     if !addresses.can_advertise() {
         return Err(StartError::Advertised(advertised));
@@ -104,8 +116,17 @@ pub fn start(addresses: &Addresses, settings: Settings) -> Result<Media, StartEr
     }
     UdpSocket::bind((bind, 0)).map_err(|source| StartError::Bind { address: bind, source })?;
 
-    let listener = listen_for_msrp(addresses)?;
-    let msrp_port = listener.local_addr().map_err(StartError::Thread)?.port();
+    let (listener, msrp_port) =
+        listen_for_msrp(bind, addresses.msrp_port, addresses.msrp_port_is_fixed)?;
+    let (tls, tls_listener) = match tls.filter(|tls| tls.fingerprint().is_some()) {
+        Some(tls) => {
+            let fixed = addresses.msrp_tls_port;
+            let (listener, port) =
+                listen_for_msrp(bind, fixed.unwrap_or(MSRP_TLS_PORT), fixed.is_some())?;
+            (Some((tls, port)), Some(listener))
+        }
+        None => (None, None),
+    };
     let mut seed = [0; 32];
     getrandom::fill(&mut seed).map_err(|error| StartError::Thread(error.into()))?;
     let spool = Spool::new(settings.data.spool_folder.clone(), settings.data.spool_limit);
@@ -113,7 +134,7 @@ pub fn start(addresses: &Addresses, settings: Settings) -> Result<Media, StartEr
         spool.check().map_err(|error| StartError::Spool(folder.clone(), error))?;
     }
     let data = DataPlane::new(
-        Local { address: advertised, port: msrp_port },
+        Local::new(advertised, msrp_port),
         settings.data.clone(),
         Box::new(spool),
         Tokens::from_seed(seed),
@@ -128,7 +149,11 @@ pub fn start(addresses: &Addresses, settings: Settings) -> Result<Media, StartEr
     let floor = Latencies::default();
     let latencies = floor.clone();
     spawn("media-data", event_sender.clone(), move |events| {
-        Ok(data::run(data, Streams::new(listener)?, data_receiver, events))
+        let mut streams = Streams::new(listener)?;
+        if let Some((tls, _)) = &tls {
+            streams = streams.with_tls(tls.clone(), tls_listener)?;
+        }
+        Ok(data::run(data, streams, tls, data_receiver, events))
     })?;
     spawn("media", event_sender, move |events| {
         Ok(driver::run(plane, bind, command_receiver, data_commands, events, count, latencies))
@@ -136,15 +161,21 @@ pub fn start(addresses: &Addresses, settings: Settings) -> Result<Media, StartEr
     Ok(Media { commands, events, groups, floor, msrp_port })
 }
 
-fn listen_for_msrp(addresses: &Addresses) -> Result<TcpListener, StartError> {
-    let wanted = SocketAddr::new(addresses.bind, addresses.msrp_port);
+/// Returns the port that it got, too.
+fn listen_for_msrp(
+    ip: IpAddr,
+    port: u16,
+    is_fixed: bool,
+) -> Result<(TcpListener, u16), StartError> {
+    let wanted = SocketAddr::new(ip, port);
     match msrp::listen(wanted) {
-        Err(error) if error.kind() == io::ErrorKind::AddrInUse && !addresses.msrp_port_is_fixed => {
+        Err(error) if error.kind() == io::ErrorKind::AddrInUse && !is_fixed => {
             tracing::info!(%wanted, "the MSRP port is taken, so a free one is used");
-            msrp::listen(SocketAddr::new(addresses.bind, 0))
+            msrp::listen(SocketAddr::new(ip, 0))
         }
         result => result,
     }
+    .and_then(|listener| listener.local_addr().map(|address| (listener, address.port())))
     .map_err(|error| StartError::Msrp(wanted, error))
 }
 

@@ -3,20 +3,23 @@
 mod configs;
 mod files;
 mod names;
+mod pinning;
 
 pub use files::{Identity, LoadError};
 
 use std::{
     fmt, io,
     path::PathBuf,
-    sync::{Arc, Mutex, PoisonError, RwLock},
+    sync::{Arc, Mutex, PoisonError},
     time::Duration,
 };
 
+use muster_media::{Fingerprint, Proof};
 use muster_sip::PeerNames;
 use rustls::pki_types::ServerName;
 use tokio::{
     net::TcpStream,
+    sync::watch,
     task::spawn_blocking,
     time::{sleep, timeout},
 };
@@ -62,7 +65,7 @@ pub struct Tls(Arc<Shared>);
 
 struct Shared {
     settings: Settings,
-    configs: RwLock<Arc<Configs>>,
+    configs: watch::Sender<Arc<Configs>>,
     /// Held while files are read, so a slow disk delays other reloads and no handshake.
     source: Mutex<Source>,
 }
@@ -77,7 +80,7 @@ impl Tls {
     /// Reads the files.
     pub fn load(settings: Settings) -> Result<Self, LoadError> {
         let in_force = Files::read(&settings)?;
-        let configs = RwLock::new(Arc::new(Configs::new(&in_force)?));
+        let configs = watch::Sender::new(Arc::new(Configs::new(&in_force)?));
         let source = Mutex::new(Source { in_force, last_fault: None });
         Ok(Self(Arc::new(Shared { settings, configs, source })))
     }
@@ -91,7 +94,7 @@ impl Tls {
                 return Ok(false);
             }
             let configs = Arc::new(Configs::new(&files)?);
-            *self.0.configs.write().unwrap_or_else(PoisonError::into_inner) = configs;
+            self.0.configs.send_replace(configs);
             source.in_force = files;
             tracing::info!("reloaded the TLS certificates");
             Ok(true)
@@ -137,6 +140,43 @@ impl Tls {
         self.finish(connector.connect(name, stream)).await
     }
 
+    /// Our certificate as SDP names it, if we have one.
+    pub fn fingerprint(&self) -> Option<Fingerprint> {
+        self.configs().fingerprint
+    }
+
+    /// Waits until our certificate is another than `old`. Cancel-safe.
+    pub(crate) async fn renewed(&self, old: Fingerprint) -> Option<Fingerprint> {
+        let mut configs = self.0.configs.subscribe();
+        configs.wait_for(|configs| configs.fingerprint != Some(old)).await.ok()?.fingerprint
+    }
+
+    /// Shakes hands as the server of a media stream. Any certificate passes, and so does none:
+    /// who the peer should be is known only once it names its session.
+    pub(crate) async fn accept_media(&self, stream: TcpStream) -> io::Result<Stream> {
+        let acceptor = TlsAcceptor::from(self.configs().pinning_server()?);
+        Ok(self.finish(acceptor.accept(stream)).await?.0)
+    }
+
+    /// Shakes hands with the server of a media stream, which must give `proof`.
+    pub(crate) async fn connect_media(
+        &self,
+        stream: TcpStream,
+        proof: &Proof,
+    ) -> io::Result<Stream> {
+        let pins = match proof {
+            Proof::Host(host) => return Ok(self.connect(stream, host).await?.0),
+            Proof::Pinned(pins) => pins,
+        };
+        let connector = TlsConnector::from(self.configs().pinning_client.clone());
+        let (stream, _) =
+            self.finish(connector.connect(stream.peer_addr()?.ip().into(), stream)).await?;
+        match certificate_of(&stream).is_some_and(|certificate| pins.allow(certificate)) {
+            true => Ok(stream),
+            false => Err(io::Error::other("the certificate is not the one in the SDP")),
+        }
+    }
+
     async fn finish(
         &self,
         handshake: impl Future<Output = io::Result<impl Into<Stream>>>,
@@ -153,8 +193,13 @@ impl Tls {
     }
 
     fn configs(&self) -> Arc<Configs> {
-        self.0.configs.read().unwrap_or_else(PoisonError::into_inner).clone()
+        self.0.configs.borrow().clone()
     }
+}
+
+/// The peer's certificate in DER form.
+pub(crate) fn certificate_of(stream: &Stream) -> Option<&[u8]> {
+    Some(stream.get_ref().1.peer_certificates()?.first()?)
 }
 
 impl fmt::Debug for Tls {

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, time::Instant};
 
 use muster_bodies::{GroupId, McId};
 use muster_sip::{ClientKey, Outcome};
-use muster_system::{Context, Finding, Inquiry, Serial, shutting_down};
+use muster_system::{Context, Finding, Inquiry, PartnerId, Serial, shutting_down};
 
 use crate::{
     Settings,
@@ -64,6 +64,23 @@ impl ShortData {
         let waiting = self.books.waiting.range(bound(i64::MIN)..=bound(i64::MAX));
         for serial in waiting.map(|(_, serial)| *serial).collect::<Vec<_>>() {
             self.step(cx, serial, |message, step| message.retry(step, user, has_new_client));
+        }
+    }
+
+    /// Sends a partner that is back whatever waits for its users, oldest first.
+    pub fn handle_recovery(&mut self, cx: &mut Context<'_>, partner: PartnerId) {
+        let at_work = self.messages.values().filter(|message| message.work.is_some());
+        let mut due: Vec<_> = at_work
+            .flat_map(|it| it.recipients.waiting().into_iter().map(|user| (it.serial, user)))
+            .filter(|(serial, user)| {
+                let recipient = self.messages[serial].recipients.get(user);
+                recipient.is_some_and(|it| it.retry.is_some())
+                    && cx.partner_of(user) == Some(partner)
+            })
+            .collect();
+        due.sort();
+        for (serial, user) in due {
+            self.step(cx, serial, |message, step| message.retry(step, &user, false));
         }
     }
 

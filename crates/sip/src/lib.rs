@@ -23,8 +23,8 @@ mod transport;
 mod writer;
 
 pub use agent::{
-    Agent, CallEvent, CallKey, End, Event, Incoming, Load, PartCheck, Settings, SubscriptionEvent,
-    SubscriptionKey,
+    Agent, CallEvent, CallKey, End, Event, Health, Incoming, Load, PartCheck, PeerAddress, PeerKey,
+    PeerNews, Probing, Settings, SubscriptionEvent, SubscriptionKey,
 };
 pub use content::{Contact, Content, Outgoing, Reply};
 pub use dialog::SavedDialog;

@@ -12,6 +12,8 @@ pub struct Target {
     /// The proxies to pass, first hop first.
     pub route: Arc<[Uri]>,
     path: Path,
+    /// What the next hop must prove on TLS, if not the host in its URI.
+    tls_name: Option<Arc<str>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -25,7 +27,7 @@ enum Path {
 impl Target {
     /// A peer that is reached at the address in its URI.
     pub fn new(uri: Uri) -> Self {
-        Self { uri, route: Arc::default(), path: Path::Unknown }
+        Self { uri, route: Arc::default(), path: Path::Unknown, tls_name: None }
     }
 
     /// Passes these proxies first.
@@ -49,6 +51,11 @@ impl Target {
     /// no Route header; [`Target::through`] does.
     pub fn by_way_of(self, proxy: Uri) -> Self {
         Self { path: Path::ByWayOf(proxy), ..self }
+    }
+
+    /// On TLS, has the next hop prove `host` instead of the host in its URI.
+    pub fn verified_as(self, host: &str) -> Self {
+        Self { tls_name: Some(host.into()), ..self }
     }
 
     /// The flow that is known to lead to the peer.
@@ -96,15 +103,16 @@ impl Target {
     /// The way as far as it is known without a name server.
     pub(crate) fn resolve(&self, listeners: &[Listener]) -> Option<Way> {
         let (hop, secure) = (self.next_hop(), self.needs_tls());
+        let host = self.host_to_prove();
         let known = self.flow().filter(|flow| flow.is_secure() == secure);
         if let Path::Fixed(_) = self.path {
-            return known.map(|flow| Way::to(hop.host(), flow, flow.remote));
+            return known.map(|flow| Way::to(host, flow, flow.remote));
         }
         let named = self.named_transport()?;
         let transport = if secure { Some(Transport::Tls) } else { named };
         let Some(ip) = hop.ip() else {
             let dial = |flow: Flow| (flow.remote.ip(), hop.port().unwrap_or(flow.remote.port()));
-            return known.map(|flow| Way::back(hop.host(), flow, dial(flow).into()));
+            return known.map(|flow| Way::back(host, flow, dial(flow).into()));
         };
         let chosen = transport.unwrap_or(Transport::Udp);
         let port = hop.port().unwrap_or(chosen.default_port());
@@ -112,9 +120,9 @@ impl Target {
         Some(match known.filter(|flow| flow.remote.ip() == address.ip()) {
             Some(flow) if transport.is_none_or(|named| named == flow.transport) => {
                 let remote = if flow.transport.is_reliable() { flow.remote } else { address };
-                Way::back(hop.host(), Flow { remote, ..flow }, address)
+                Way::back(host, Flow { remote, ..flow }, address)
             }
-            _ => Way::to(hop.host(), Flow::towards(address, chosen, listeners)?, address),
+            _ => Way::to(host, Flow::towards(address, chosen, listeners)?, address),
         })
     }
 
@@ -138,7 +146,7 @@ impl Target {
     /// The ways to the addresses that [`Target::name`] stands for. The server on which the peer
     /// was seen comes first, since it may hold the dialog or the registration.
     pub(crate) fn ways(&self, addresses: &[Listener], listeners: &[Listener]) -> Vec<Way> {
-        let host = self.next_hop().host();
+        let host = self.host_to_prove();
         let way = |to: &Listener| {
             Some(Way::to(host, Flow::towards(to.address, to.transport, listeners)?, to.address))
         };
@@ -169,6 +177,10 @@ impl Target {
             Path::ByWayOf(proxy) => proxy,
             _ => self.first(),
         }
+    }
+
+    fn host_to_prove(&self) -> &str {
+        self.tls_name.as_deref().unwrap_or_else(|| self.next_hop().host())
     }
 
     fn first(&self) -> &Uri {

@@ -136,6 +136,9 @@ pub struct TlsPeer {
     pub was_seen: bool,
 }
 
+/// Where a server listens.
+pub(crate) type Destination = (Transport, SocketAddr);
+
 /// A [`Transmit`] without its bytes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Way {
@@ -157,6 +160,10 @@ impl Way {
 
     pub(crate) fn of(sent: &Transmit) -> Self {
         Self { flow: sent.flow, dial: sent.dial, tls: sent.tls.clone() }
+    }
+
+    pub(crate) fn destination(&self) -> Destination {
+        (self.flow.transport, self.dial)
     }
 
     pub(crate) fn carry(self, bytes: impl Into<Bytes>) -> Transmit {

@@ -20,14 +20,21 @@ pub struct Partner {
     pub domain: String,
     /// The addresses that are believed to be it.
     pub sources: Vec<IpNet>,
+    /// Whether those that its [named route](Partner::named_route) leads to are believed too.
+    pub is_believed_at_route: bool,
     /// The name in its certificate. With one, `sources` is empty unless addresses must fit too.
     /// [`Partner::is_sender`] has the rule.
     pub tls_name: Option<String>,
+    /// Whether it is sent OPTIONS when it falls silent.
+    pub is_probed: bool,
     /// What we do for it and ask of it.
     pub policy: PartnerPolicy,
     psis: Psis,
     targets: [[Target; 2]; 2],
     flow: Flow,
+    named_route: Option<Uri>,
+    /// No setting: a copy of where the SIP agent has found that route to lead.
+    pub(crate) located: Vec<IpAddr>,
 }
 
 /// What we do for a partner and ask of it.
@@ -62,7 +69,35 @@ impl Partner {
         };
         let targets = Service::ALL.map(|service| Role::ALL.map(|role| target(service, role)));
         let (sources, policy) = (vec![flow.remote.ip().into()], PartnerPolicy::default());
-        Self { domain, sources, tls_name: None, policy, psis, targets, flow }
+        Self {
+            domain,
+            sources,
+            is_believed_at_route: true,
+            tls_name: None,
+            is_probed: false,
+            policy,
+            psis,
+            targets,
+            flow,
+            named_route: None,
+            located: Vec::new(),
+        }
+    }
+
+    /// Has it reached, and known, wherever the host name in `route` leads at the time (RFC 3263).
+    pub fn by_way_of(self, route: Uri) -> Self {
+        let targets = self.targets.map(|roles| roles.map(|it| it.by_way_of(route.clone())));
+        Self { targets, sources: Vec::new(), named_route: Some(route), ..self }
+    }
+
+    /// Has the server that we reach for it by TLS prove `host`.
+    pub fn verified_as(self, host: &str) -> Self {
+        Self { targets: self.targets.map(|roles| roles.map(|it| it.verified_as(host))), ..self }
+    }
+
+    /// Its route, if that has a host name.
+    pub fn named_route(&self) -> Option<&Uri> {
+        self.named_route.as_ref()
     }
 
     /// Its PSIs.
@@ -70,7 +105,7 @@ impl Partner {
         &self.psis
     }
 
-    /// The way to it.
+    /// The way to it. With a [named route](Partner::named_route) the remote address is unspecified.
     pub fn flow(&self) -> Flow {
         self.flow
     }
@@ -83,6 +118,7 @@ impl Partner {
     /// Whether a request from `address` may be its.
     pub fn sends_from(&self, address: IpAddr) -> bool {
         self.sources.iter().any(|source| source.contains(&address))
+            || self.is_believed_at_route && self.located.contains(&address)
     }
 
     /// Whether a request on `flow`, from a peer that has proved `names`, may be its.

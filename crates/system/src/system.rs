@@ -1,6 +1,6 @@
 //! This MC system as configured.
 
-use std::time::Duration;
+use std::{net::IpAddr, time::Duration};
 
 use muster_bodies::{GroupId, Icsi, Service};
 use muster_directory::CriteriaLimits;
@@ -96,6 +96,11 @@ impl System {
     /// Adds a partner.
     pub fn add_partner(&mut self, partner: Partner) {
         self.partners.push(partner);
+    }
+
+    /// Says where the name in a partner's route leads now.
+    pub fn locate_partner(&mut self, id: PartnerId, addresses: &[IpAddr]) {
+        self.partners[id.0].located = addresses.into();
     }
 
     /// One partner.

@@ -19,6 +19,7 @@ use crate::{
 pub(super) struct Group {
     /// Its entry in the timer queue.
     pub(super) wake_at: Option<Instant>,
+    pub(super) uses_tls: bool,
     legs: Legs,
     exchange: Exchange,
     hang_time: Option<Duration>,
@@ -61,18 +62,25 @@ impl Group {
             false => Exchange::Conversation(Conversation::new(mode.broadcast)),
         };
         let legs = Legs { group: key, all: BTreeMap::new(), owed: BTreeSet::new() };
-        Self { wake_at: None, legs, exchange, hang_time, idle_at: None }
+        Self {
+            wake_at: None,
+            uses_tls: profile.uses_tls(),
+            legs,
+            exchange,
+            hang_time,
+            idle_at: None,
+        }
     }
 
     pub(super) fn handle_command(&mut self, now: Instant, cx: &mut Shared, command: Command) {
         match (command, &mut self.exchange) {
             (Command::Invite { group, leg, key }, _) => {
                 self.legs.all.entry(leg).or_default();
-                cx.endpoint.open((group, leg), key.msrp_session());
+                cx.endpoint.open_as((group, leg), key.msrp_session(), self.uses_tls);
             }
             (Command::Join { group, leg, participant, key, remote }, _) => {
                 if let Some(peer) = remote.msrp().filter(|_| self.legs.member(leg).is_none()) {
-                    cx.endpoint.open((group, leg), key.msrp_session());
+                    cx.endpoint.open_as((group, leg), key.msrp_session(), self.uses_tls);
                     self.join(now, cx, leg, participant, peer);
                 }
             }

@@ -16,7 +16,7 @@ use muster_sip::{TimerQueue, Tokens};
 
 use self::group::Group;
 use crate::{
-    Command, DataSettings, Event, GroupKey, LegId, Local, MediaKind, Profile, Refusal,
+    Command, DataSettings, Event, Fingerprint, GroupKey, LegId, Local, MediaKind, Profile, Refusal,
     msrp::{Budget, Endpoint, Failure, Storage},
 };
 
@@ -33,6 +33,8 @@ pub trait Spool: fmt::Debug + Send {
 #[derive(Debug)]
 pub struct DataPlane {
     local: Local,
+    /// The same for TLS.
+    secure: Option<Local>,
     spool: Box<dyn Spool>,
     groups: HashMap<GroupKey, Group>,
     timers: TimerQueue<GroupKey>,
@@ -60,7 +62,18 @@ impl DataPlane {
         let endpoint = Endpoint::new(address, settings.timeout, memory.clone(), tokens)
             .with_min_rate(settings.min_rate);
         let shared = Shared { settings, memory, endpoint, events: VecDeque::new() };
-        Self { local, spool, groups: HashMap::new(), timers: TimerQueue::default(), shared }
+        let (groups, timers) = Default::default();
+        Self { local, secure: None, spool, groups, timers, shared }
+    }
+
+    /// Says where TLS is taken, and with which certificate. Running groups hear of a new one.
+    pub fn listen_for_tls(&mut self, port: u16, certificate: Fingerprint) {
+        let local = Local { port, fingerprint: Some(certificate), ..self.local };
+        if self.secure.replace(local) != Some(local) {
+            self.shared.endpoint.set_tls_authority(port, self.shared.settings.tls_name.clone());
+            let secure = self.groups.iter().filter(|(_, group)| group.uses_tls);
+            self.shared.events.extend(secure.map(|(&group, _)| Event::Opened { group, local }));
+        }
     }
 
     /// Carries out an order of session control.
@@ -69,10 +82,13 @@ impl DataPlane {
         match command {
             Command::Open { .. } if self.groups.contains_key(&key) => {}
             Command::Open { profile, mode, hang_time, .. } => {
-                let event = match self.reserve(&profile) {
-                    Ok(file) => {
+                let local = if profile.uses_tls() { self.secure } else { Some(self.local) };
+                let room =
+                    local.ok_or(Refusal::NoTls).and_then(|it| Ok((it, self.reserve(&profile)?)));
+                let event = match room {
+                    Ok((local, file)) => {
                         self.groups.insert(key, Group::new(key, &profile, mode, hang_time, file));
-                        Event::Opened { group: key, local: self.local }
+                        Event::Opened { group: key, local }
                     }
                     Err(reason) => Event::Refused { group: key, reason },
                 };

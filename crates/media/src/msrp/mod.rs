@@ -16,7 +16,7 @@ mod ranges;
 mod uri;
 mod writer;
 
-pub(crate) use self::uri::address_in;
+pub(crate) use self::uri::{address_in, authority, host_in};
 pub use self::{
     budget::{Budget, Lease},
     content::{Content, Extent, Storage, sds_parts},

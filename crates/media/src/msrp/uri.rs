@@ -15,14 +15,29 @@ pub(super) fn session_in(path: &str) -> &str {
     id.and_then(|(_, id)| id.split(';').next()).unwrap_or_default()
 }
 
-/// Where an `msrp` URI leads. `host` stands in for a host name.
-pub(crate) fn address_in(uri: &str, host: Option<IpAddr>) -> Option<SocketAddr> {
-    let (_, rest) = uri.split_once("://").filter(|(s, _)| s.eq_ignore_ascii_case("msrp"))?;
+/// Our host and port in a URI.
+pub(crate) fn authority(address: SocketAddr, name: Option<&str>) -> String {
+    name.map_or_else(|| address.to_string(), |name| format!("{name}:{}", address.port()))
+}
+
+/// The host of a URI, if that is `msrps` exactly when `secure`.
+pub(crate) fn host_in(uri: &str, secure: bool) -> Option<&str> {
+    Some(host_and_port(uri, secure)?.0)
+}
+
+fn host_and_port(uri: &str, secure: bool) -> Option<(&str, u16)> {
+    let scheme = if secure { "msrps" } else { "msrp" };
+    let (_, rest) = uri.split_once("://").filter(|(s, _)| s.eq_ignore_ascii_case(scheme))?;
     let authority = rest.split(['/', ';']).next()?.rsplit('@').next()?;
-    let (name, port) = match authority.rsplit_once(':').filter(|(_, port)| !port.ends_with(']')) {
-        Some((name, port)) => (name, port.parse().ok()?),
-        None => (authority, DEFAULT_PORT),
-    };
+    match authority.rsplit_once(':').filter(|(_, port)| !port.ends_with(']')) {
+        Some((name, port)) => Some((name, port.parse().ok()?)),
+        None => Some((authority, DEFAULT_PORT)),
+    }
+}
+
+/// Where such a URI leads. `host` stands in for a host name.
+pub(crate) fn address_in(uri: &str, secure: bool, host: Option<IpAddr>) -> Option<SocketAddr> {
+    let (name, port) = host_and_port(uri, secure)?;
     let ip = name.trim_matches(['[', ']']).parse().ok().or(host)?;
     Some(SocketAddr::new(ip.to_canonical(), port))
 }
@@ -58,7 +73,7 @@ mod tests {
             ("msrp://192.0.2.1:70000/s;tcp", None, "s"),
             ("msrps://192.0.2.1:7000/s;tcp", None, "s"),
         ] {
-            assert_eq!(address_in(uri, host), address.map(|a| a.parse().unwrap()), "{uri}");
+            assert_eq!(address_in(uri, false, host), address.map(|a| a.parse().unwrap()), "{uri}");
             assert_eq!(session_in(uri), session);
         }
     }

@@ -64,7 +64,7 @@ impl Plane {
     pub fn new(addresses: &Addresses, settings: Settings) -> Self {
         Self {
             settings,
-            msrp: Local { address: addresses.advertised, port: addresses.msrp_port },
+            msrp: Local::new(addresses.advertised, addresses.msrp_port),
             groups: HashMap::new(),
             ports: Ports::new(addresses),
             timers: TimerQueue::default(),

@@ -26,6 +26,8 @@ pub struct Addresses {
     pub msrp_port: u16,
     /// Whether it must be that port. If not, any free one stands in for it when it is taken.
     pub msrp_port_is_fixed: bool,
+    /// The port for MSRP over TLS. Without one it is 2856, or any free one when that is taken.
+    pub msrp_tls_port: Option<u16>,
 }
 
 impl Addresses {
@@ -37,6 +39,7 @@ impl Addresses {
             ports: 20000..=29999,
             msrp_port: 2855,
             msrp_port_is_fixed: false,
+            msrp_tls_port: None,
         }
     }
 
@@ -101,7 +104,7 @@ impl Ports {
         sockets: &mut impl Sockets,
     ) -> Result<Local, Refusal> {
         for _ in 0..self.free.len() {
-            let local = Local { address: self.advertised, port: self.free[0] };
+            let local = Local::new(self.advertised, self.free[0]);
             match sockets.bind(local) {
                 Ok(()) => {
                     self.free.pop_front();

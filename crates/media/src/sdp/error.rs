@@ -31,6 +31,12 @@ pub enum SdpError {
     /// A data session lacks its stream, or the answer declines it.
     #[error("the SDP has no message stream over TCP/MSRP")]
     NoMsrp,
+    /// The session runs over TLS, and this end would not.
+    #[error("the SDP has no message stream over TCP/TLS/MSRP with an msrps URI")]
+    NoTls,
+    /// No certificate could match.
+    #[error("the SDP has no readable fingerprint by SHA-256, SHA-384, SHA-512 or SHA-1")]
+    Fingerprint,
     /// The MSRP stream has no usable URI.
     #[error("the SDP has no MSRP URI in a=path")]
     Path,

@@ -4,6 +4,7 @@ pub mod client;
 mod codec;
 mod error;
 mod file;
+mod fingerprint;
 mod floor;
 mod msrp;
 mod text;
@@ -15,14 +16,20 @@ use bytes::Bytes;
 use muster_bodies::Abilities;
 use muster_sip::{Token, Tokens};
 
-pub(crate) use self::voice::VoicePeer;
-pub use self::{error::SdpError, file::FileSelector, floor::FloorParameters, msrp::MsrpPeer};
+pub use self::{
+    error::SdpError,
+    file::FileSelector,
+    fingerprint::{Fingerprint, Pins, Proof},
+    floor::FloorParameters,
+    msrp::MsrpPeer,
+};
+pub(crate) use self::{fingerprint::Shown, voice::VoicePeer};
 use self::{
     msrp::MsrpProfile,
     text::{Description, Role, Section, Writer},
     voice::VoiceProfile,
 };
-use crate::Settings;
+use crate::{MsrpTls, Settings};
 
 /// What a group exchanges.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -60,6 +67,8 @@ pub struct Local {
     pub address: IpAddr,
     /// The RTP port of a voice group, or the MSRP port.
     pub port: u16,
+    /// Our certificate, if that port takes TLS.
+    pub fingerprint: Option<Fingerprint>,
 }
 
 /// What session control allows the leg that it answers.
@@ -96,7 +105,9 @@ impl Profile {
         let offer = Description::parse(offer)?;
         let profile = Self(Arc::new(match kind {
             MediaKind::Voice => Media::Voice(VoiceProfile::choose(&offer, settings)?),
-            MediaKind::Sds | MediaKind::File => Media::Msrp(MsrpProfile::choose(&offer, kind)?),
+            MediaKind::Sds | MediaKind::File => {
+                Media::Msrp(MsrpProfile::choose(&offer, kind, &settings.data)?)
+            }
         }));
         let remote = profile.read(&offer, Role::Offer)?;
         Ok((profile, remote))
@@ -156,6 +167,11 @@ impl Profile {
         matches!(&*self.0, Media::Voice(voice) if voice.secure)
     }
 
+    /// Whether data goes over TLS.
+    pub fn uses_tls(&self) -> bool {
+        matches!(&*self.0, Media::Msrp(msrp) if msrp.uses_tls)
+    }
+
     /// Whether only the initiator sends data: a file, or one large message.
     pub fn is_one_way(&self) -> bool {
         matches!(&*self.0, Media::Msrp(msrp) if msrp.one_way)
@@ -196,8 +212,9 @@ impl Profile {
                 let (peer, sections) = voice.read(sdp, role)?;
                 Remote { peer: Media::Voice(peer), sections }
             }
-            Media::Msrp(_) => {
-                let (peer, sections) = MsrpPeer::read(sdp, role)?;
+            Media::Msrp(msrp) => {
+                let tls = if msrp.uses_tls { MsrpTls::Required } else { MsrpTls::Off };
+                let (peer, sections) = MsrpPeer::read(sdp, role, tls)?;
                 Remote { peer: Media::Msrp(peer), sections }
             }
         })
@@ -271,6 +288,11 @@ impl Remote {
 }
 
 impl Local {
+    /// A port without TLS.
+    pub const fn new(address: IpAddr, port: u16) -> Self {
+        Self { address, port, fingerprint: None }
+    }
+
     /// The RTCP port of a voice group.
     pub fn rtcp_port(&self) -> u16 {
         self.port.saturating_add(1)

@@ -3,11 +3,17 @@
 use std::net::SocketAddr;
 
 use super::{
-    FileSelector, LegKey, Local, MediaKind, SdpError,
+    FileSelector, LegKey, Local, MediaKind, Pins, Proof, SdpError,
     file::range_size,
     text::{Description, Direction, Role, Section, Stream, Writer},
 };
-use crate::msrp::address_in;
+use crate::{
+    DataSettings, MsrpTls,
+    msrp::{address_in, authority, host_in},
+};
+
+const PLAIN: &str = "TCP/MSRP";
+const SECURE: &str = "TCP/TLS/MSRP";
 
 const FILE_ATTRIBUTES: [&str; 6] = [
     "file-selector",
@@ -29,6 +35,8 @@ pub struct MsrpPeer {
     pub accept_types: Vec<String>,
     /// Whether its offer leaves it to us who connects.
     pub is_actpass: bool,
+    /// Present if the stream is TLS.
+    pub proof: Option<Proof>,
     /// Where its next hop takes connections.
     pub(crate) address: Option<SocketAddr>,
     direction: Direction,
@@ -41,6 +49,8 @@ pub struct MsrpPeer {
 pub(super) struct MsrpProfile {
     pub(super) kind: MediaKind,
     pub(super) one_way: bool,
+    pub(super) uses_tls: bool,
+    tls_name: Option<String>,
     pub(super) file: Option<FileSelector>,
     pub(super) transfer_size: Option<u64>,
     /// The lines that describe the file to an invitee.
@@ -52,12 +62,12 @@ pub(super) struct MsrpProfile {
 impl MsrpPeer {
     /// Reads an offer.
     pub fn from_offer(sdp: &[u8]) -> Result<Self, SdpError> {
-        Ok(Self::read(&Description::parse(sdp)?, Role::Offer)?.0)
+        Ok(Self::read(&Description::parse(sdp)?, Role::Offer, MsrpTls::Optional)?.0)
     }
 
     /// Reads an answer.
     pub fn from_answer(sdp: &[u8]) -> Result<Self, SdpError> {
-        Ok(Self::read(&Description::parse(sdp)?, Role::Answer)?.0)
+        Ok(Self::read(&Description::parse(sdp)?, Role::Answer, MsrpTls::Optional)?.0)
     }
 
     /// Whether it will send messages.
@@ -70,8 +80,12 @@ impl MsrpPeer {
         self.direction.receives
     }
 
-    pub(super) fn read(sdp: &Description, role: Role) -> Result<(Self, Vec<Section>), SdpError> {
-        let stream = message(sdp)?;
+    pub(super) fn read(
+        sdp: &Description,
+        role: Role,
+        tls: MsrpTls,
+    ) -> Result<(Self, Vec<Section>), SdpError> {
+        let stream = message(sdp, tls)?;
         let words = |name| stream.values(name).flat_map(str::split_ascii_whitespace);
         let path: Vec<String> = match (stream.is_open(), role) {
             (false, Role::Answer) => return Err(SdpError::NoMsrp),
@@ -85,8 +99,18 @@ impl MsrpPeer {
         let setup_is = |value| words("setup").any(|word| word.eq_ignore_ascii_case(value));
         // No name is resolved: the `c=` line stands in for one.
         let host = stream.address().ok().flatten().map(|address| address.ip());
+        let uses_tls = stream.has_protocol(SECURE);
+        let proof = match path.first().filter(|_| uses_tls) {
+            Some(uri) => {
+                let name = host_in(uri, true).ok_or(SdpError::NoTls)?;
+                let pins = Pins::read(stream.innermost("fingerprint"))?;
+                Some(pins.map_or_else(|| Proof::Host(name.into()), Proof::Pinned))
+            }
+            None => None,
+        };
         let peer = Self {
-            address: path.first().and_then(|uri| address_in(uri, host)),
+            address: path.first().and_then(|uri| address_in(uri, uses_tls, host)),
+            proof,
             is_actpass: setup_is("actpass"),
             path,
             connects: match role {
@@ -102,8 +126,12 @@ impl MsrpPeer {
 }
 
 impl MsrpProfile {
-    pub(super) fn choose(offer: &Description, kind: MediaKind) -> Result<Self, SdpError> {
-        let stream = message(offer)?;
+    pub(super) fn choose(
+        offer: &Description,
+        kind: MediaKind,
+        settings: &DataSettings,
+    ) -> Result<Self, SdpError> {
+        let stream = message(offer, settings.tls)?;
         if !stream.is_open() {
             return Err(SdpError::NoMsrp);
         }
@@ -118,6 +146,8 @@ impl MsrpProfile {
         Ok(Self {
             kind,
             one_way: is_file || !stream.direction().receives,
+            uses_tls: stream.has_protocol(SECURE),
+            tls_name: settings.tls_name.clone(),
             file: selector,
             transfer_size: match stream.values("file-range").next() {
                 Some(range) if is_file => range_size(range, size),
@@ -146,15 +176,29 @@ impl MsrpProfile {
     fn write(&self, sdp: &mut Writer, local: &Local, key: &LegKey, way: Direction, setup: &str) {
         const TYPE: &str = "application/vnd.3gpp.mcdata";
         let content = if self.kind == MediaKind::File { "file" } else { "payload" };
-        let authority = SocketAddr::new(local.address, local.port);
-        sdp.line(format_args!("m=message {} TCP/MSRP *\r\na={way}\r\na=setup:{setup}", local.port));
-        sdp.line(format_args!("a=path:msrp://{authority}/{};tcp", key.msrp_session));
+        let (protocol, scheme) = if self.uses_tls { (SECURE, "msrps") } else { (PLAIN, "msrp") };
+        let (port, name) = (local.port, self.tls_name.as_deref().filter(|_| self.uses_tls));
+        let authority = authority(SocketAddr::new(local.address, port), name);
+        sdp.line(format_args!("m=message {port} {protocol} *\r\na={way}\r\na=setup:{setup}"));
+        sdp.line(format_args!("a=path:{scheme}://{authority}/{};tcp", key.msrp_session));
+        if let Some(fingerprint) = local.fingerprint {
+            sdp.line(format_args!("a=fingerprint:{fingerprint}"));
+        }
         sdp.line(format_args!("a=accept-types:{TYPE}-signalling {TYPE}-{content}"));
     }
 }
 
-fn message(sdp: &Description) -> Result<Stream<'_>, SdpError> {
-    sdp.streams("message").find(|stream| stream.has_protocol("TCP/MSRP")).ok_or(SdpError::NoMsrp)
+/// The stream to use. Where there is a choice, it is the one over TLS.
+fn message(sdp: &Description, tls: MsrpTls) -> Result<Stream<'_>, SdpError> {
+    let over = |protocol| sdp.streams("message").find(|stream| stream.has_protocol(protocol));
+    let (plain, secure) = (over(PLAIN), over(SECURE));
+    match tls {
+        MsrpTls::Off => plain.ok_or(SdpError::NoMsrp),
+        MsrpTls::Optional => {
+            secure.filter(|stream| stream.is_open()).or(plain).or(secure).ok_or(SdpError::NoMsrp)
+        }
+        MsrpTls::Required => secure.ok_or(SdpError::NoTls),
+    }
 }
 
 fn is_msrp_uri(text: &str) -> bool {

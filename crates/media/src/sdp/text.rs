@@ -137,6 +137,12 @@ impl<'a> Stream<'a> {
         values(&self.line.attributes, name).chain(values(&self.session.attributes, name))
     }
 
+    /// The values of an attribute of which the stream's own replace the session's.
+    pub(super) fn innermost(self, name: &str) -> impl Iterator<Item = &'a str> {
+        let has_own = values(&self.line.attributes, name).next().is_some();
+        values(if has_own { &self.line.attributes } else { &self.session.attributes }, name)
+    }
+
     /// The value of an attribute such as `fmtp` for one format.
     pub(super) fn format_value(self, name: &str, format: &str) -> Option<&'a str> {
         self.values(name).find_map(|value| {

@@ -18,7 +18,7 @@ use crate::frame::*;
 
 pub(crate) const GROUP: GroupKey = GroupKey(1);
 const LOCAL: Local =
-    Local { address: std::net::IpAddr::V4(std::net::Ipv4Addr::new(198, 51, 100, 5)), port: 2855 };
+    Local::new(std::net::IpAddr::V4(std::net::Ipv4Addr::new(198, 51, 100, 5)), 2855);
 
 pub(crate) struct Lab {
     pub(crate) plane: DataPlane,

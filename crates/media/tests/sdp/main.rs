@@ -17,7 +17,7 @@ fn sdp(media: &str) -> Vec<u8> {
 }
 
 fn local(port: u16) -> Local {
-    Local { address: [198, 51, 100, 5].into(), port }
+    Local::new([198, 51, 100, 5].into(), port)
 }
 
 fn key() -> LegKey {

@@ -92,7 +92,7 @@ fn a_path_keeps_its_relays_and_an_ipv6_uri_has_brackets() {
     assert_eq!(peer.path, path);
     assert_eq!(peer.accept_types, ["a/b", "c/d"]);
     assert!(peer.receives() && !peer.sends());
-    let local = Local { address: "2001:db8::5".parse().unwrap(), port: 2855 };
+    let local = Local::new("2001:db8::5".parse().unwrap(), 2855);
     assert!(
         media(&profile.offer(&local, &key()))[3].starts_with("a=path:msrp://[2001:db8::5]:2855/")
     );

@@ -200,7 +200,7 @@ fn srtp_keeps_one_payload_type_and_passes_key_material_on() {
 fn ipv6_bare_line_feeds_and_stray_white_space_are_read() {
     let offer = b"\r\nv=0\no=x 1 1 IN IP6 ::1\ns=\nt=0 0\n\nm=audio 6000 RTP/AVP 8 \nc=IN IP6 [2001:db8::1] \n\n";
     let (profile, remote) = group(offer).unwrap();
-    let local = Local { address: "2001:db8::5".parse().unwrap(), port: 20000 };
+    let local = Local::new("2001:db8::5".parse().unwrap(), 20000);
     let answer = profile.answer(&local, &mut key(), &remote, CALLER);
     assert!(str::from_utf8(&answer).unwrap().contains("\r\nc=IN IP6 2001:db8::5\r\n"));
 }

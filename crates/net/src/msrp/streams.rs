@@ -5,7 +5,9 @@
 
 use std::{
     collections::HashMap,
-    fmt, io,
+    fmt,
+    future::poll_fn,
+    io,
     net::{IpAddr, SocketAddr},
     pin::Pin,
     sync::{
@@ -16,7 +18,10 @@ use std::{
     time::{Duration, Instant},
 };
 
-use muster_media::msrp::{Action, ConnectionId, Endpoint};
+use muster_media::{
+    Proof,
+    msrp::{Action, ConnectionId, Endpoint},
+};
 use socket2::{Domain, SockRef, Socket, TcpKeepalive, Type};
 use tokio::{
     io::{AsyncRead, AsyncWrite, ReadBuf},
@@ -24,6 +29,8 @@ use tokio::{
     sync::mpsc,
     time::sleep_until,
 };
+
+use crate::tls::{self, Tls};
 
 const BACKLOG: i32 = 4096;
 const READ_SIZE: usize = 64 * 1024;
@@ -38,6 +45,8 @@ const KEEP_ALIVE: Duration = Duration::from_secs(60);
 /// things, and hand its result to [`Streams::serve`].
 pub struct Streams {
     listener: TcpListener,
+    tls_listener: Option<TcpListener>,
+    tls: Option<Tls>,
     /// The address that we connect from.
     address: IpAddr,
     accept_at: Option<Instant>,
@@ -54,7 +63,7 @@ pub struct Ready(Work);
 
 #[derive(Debug)]
 enum Work {
-    Accepted(TcpStream),
+    Accepted { stream: TcpStream, is_tls: bool },
     Woken(ConnectionId),
 }
 
@@ -64,8 +73,13 @@ trait Stream: AsyncRead + AsyncWrite + Send {}
 impl<S: AsyncRead + AsyncWrite + Send> Stream for S {}
 
 enum Link {
-    Opening(Pin<Box<dyn Future<Output = io::Result<Link>> + Send>>),
+    Opening(Pin<Box<dyn Future<Output = io::Result<Opened>> + Send>>),
     Open(Pin<Box<dyn Stream>>),
+}
+
+enum Opened {
+    Plain(TcpStream),
+    Secure(Box<tls::Stream>),
 }
 
 struct Connection {
@@ -102,6 +116,8 @@ impl Streams {
         Ok(Self {
             address: listener.local_addr()?.ip(),
             listener: TcpListener::from_std(listener)?,
+            tls_listener: None,
+            tls: None,
             accept_at: None,
             connections: HashMap::new(),
             woken: mpsc::unbounded_channel(),
@@ -109,17 +125,26 @@ impl Streams {
         })
     }
 
+    /// Lets sessions run over TLS. Without a listener from [`listen`], only by connecting.
+    pub fn with_tls(self, tls: Tls, listener: Option<std::net::TcpListener>) -> io::Result<Self> {
+        let tls_listener = listener.map(TcpListener::from_std).transpose()?;
+        Ok(Self { tls: Some(tls), tls_listener, ..self })
+    }
+
     /// Carries out the endpoint's actions.
     pub fn apply<K: Copy + Ord>(&mut self, endpoint: &mut Endpoint<K>) {
         while let Some(action) = endpoint.poll_action() {
             match action {
                 Action::Connect(id, to) => {
-                    self.add(id, Link::Opening(Box::pin(connect(self.address, to))));
+                    let security = endpoint.proof_for(id).map(|it| (self.tls.clone(), it.clone()));
+                    self.add(id, Link::Opening(Box::pin(connect(self.address, to, security))));
                 }
                 Action::Wake(id) => {
                     self.connections.get(&id).inspect(|connection| connection.signal.wake_by_ref());
                 }
-                Action::Close(id) => drop(self.connections.remove(&id)),
+                Action::Close(id) => {
+                    self.connections.remove(&id).into_iter().for_each(Connection::close)
+                }
             }
         }
     }
@@ -131,14 +156,21 @@ impl Streams {
                 if let Some(accept_at) = self.accept_at {
                     sleep_until(accept_at.into()).await;
                 }
-                self.listener.accept().await
+                let is_tls = |is_tls| move |(stream, _)| Work::Accepted { stream, is_tls };
+                let secure = poll_fn(|cx| {
+                    self.tls_listener.as_ref().map_or(Poll::Pending, |it| it.poll_accept(cx))
+                });
+                tokio::select! {
+                    accepted = self.listener.accept() => accepted.map(is_tls(false)),
+                    accepted = secure => accepted.map(is_tls(true)),
+                }
             };
             tokio::select! {
                 Some(id) = self.woken.1.recv() => return Ready(Work::Woken(id)),
                 accepted = accept => match accepted {
-                    Ok((stream, _)) => {
+                    Ok(work) => {
                         self.accept_at = None;
-                        return Ready(Work::Accepted(stream));
+                        return Ready(work);
                     }
                     Err(cause) => {
                         if self.accept_at.replace(Instant::now() + ACCEPT_PAUSE).is_none() {
@@ -153,8 +185,14 @@ impl Streams {
     /// Gives one connection one write and one read, so that none can starve the others.
     pub fn serve<K: Copy + Ord>(&mut self, ready: Ready, endpoint: &mut Endpoint<K>) {
         match ready.0 {
-            Work::Accepted(stream) => {
-                self.add(endpoint.handle_accepted(Instant::now()), open(stream))
+            Work::Accepted { stream, is_tls } => {
+                let link = match self.tls.clone().filter(|_| is_tls) {
+                    Some(tls) => Link::Opening(Box::pin(async move {
+                        secured(tls.accept_media(tuned(stream)).await)
+                    })),
+                    None => Link::Open(Box::pin(tuned(stream))),
+                };
+                self.add(endpoint.handle_accepted(Instant::now()), link)
             }
             Work::Woken(id) => {
                 let Some(connection) = self.connections.get_mut(&id) else { return };
@@ -192,6 +230,13 @@ impl fmt::Debug for Streams {
 }
 
 impl Connection {
+    /// Says goodbye in TLS, if the socket takes that without waiting.
+    fn close(self) {
+        if let Link::Open(mut stream) = self.link {
+            let _ = stream.as_mut().poll_shutdown(&mut Context::from_waker(Waker::noop()));
+        }
+    }
+
     /// Is ready, with the cause, once the connection has ended.
     fn poll<K: Copy + Ord>(
         &mut self,
@@ -204,7 +249,11 @@ impl Connection {
             match &mut self.link {
                 Link::Open(stream) => break stream,
                 Link::Opening(opening) => match ready!(opening.as_mut().poll(cx)) {
-                    Ok(link) => self.link = link,
+                    Ok(Opened::Plain(stream)) => self.link = Link::Open(Box::pin(stream)),
+                    Ok(Opened::Secure(stream)) => {
+                        endpoint.handle_secured(id, tls::certificate_of(&stream));
+                        self.link = Link::Open(Box::into_pin(stream));
+                    }
                     Err(cause) => return Poll::Ready(cause),
                 },
             }
@@ -259,15 +308,29 @@ impl Wake for Signal {
     }
 }
 
-async fn connect(from: IpAddr, to: SocketAddr) -> io::Result<Link> {
+async fn connect(
+    from: IpAddr,
+    to: SocketAddr,
+    security: Option<(Option<Tls>, Proof)>,
+) -> io::Result<Opened> {
     let socket = if from.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
     socket.bind(SocketAddr::new(from, 0))?;
-    Ok(open(socket.connect(to).await?))
+    let stream = tuned(socket.connect(to).await?);
+    match security {
+        Some((Some(tls), proof)) => secured(tls.connect_media(stream, &proof).await),
+        Some((None, _)) => Err(io::Error::other("TLS is not set up")),
+        None => Ok(Opened::Plain(stream)),
+    }
 }
 
-fn open(stream: TcpStream) -> Link {
+fn secured(handshake: io::Result<tls::Stream>) -> io::Result<Opened> {
+    let failed = |cause: &io::Error| tracing::info!(%cause, "a TLS handshake for MSRP failed");
+    handshake.map(|stream| Opened::Secure(stream.into())).inspect_err(failed)
+}
+
+fn tuned(stream: TcpStream) -> TcpStream {
     // The connection works without either.
     let _ = stream.set_nodelay(true);
     let _ = SockRef::from(&stream).set_tcp_keepalive(&TcpKeepalive::new().with_time(KEEP_ALIVE));
-    Link::Open(Box::pin(stream))
+    stream
 }

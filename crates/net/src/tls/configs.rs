@@ -4,6 +4,7 @@
 
 use std::{io, sync::Arc};
 
+use muster_media::Fingerprint;
 use rustls::{
     ClientConfig, ServerConfig,
     client::Resumption,
@@ -12,7 +13,7 @@ use rustls::{
     sign::SingleCertAndKey,
 };
 
-use super::{ClientAuth, LoadError, files::Files, names::DomainVerifier};
+use super::{ClientAuth, LoadError, files::Files, names::DomainVerifier, pinning::AnyClient};
 
 const VERSIONS: &str = "ring has cipher suites for TLS 1.2 and 1.3";
 
@@ -21,13 +22,19 @@ pub(super) struct Configs {
     off: Option<Arc<ServerConfig>>,
     optional: Option<Arc<ServerConfig>>,
     required: Option<Arc<ServerConfig>>,
+    pub(super) pinning_client: Arc<ClientConfig>,
+    pinning_server: Option<Arc<ServerConfig>>,
+    pub(super) fingerprint: Option<Fingerprint>,
 }
 
 impl Configs {
     pub(super) fn new(files: &Files) -> Result<Self, LoadError> {
         #[allow(deprecated, reason = "ring builds quickly, but has no post-quantum key exchange")]
         let provider = Arc::new(ring::default_provider());
-        let identity = files.identity(&provider)?.map(|key| Arc::new(SingleCertAndKey::from(key)));
+        let (identity, algorithms) =
+            (files.identity(&provider)?, provider.signature_verification_algorithms);
+        let fingerprint = identity.as_ref().and_then(|it| Some(Fingerprint::of(it.cert.first()?)));
+        let identity = identity.map(|key| Arc::new(SingleCertAndKey::from(key)));
         let roots = Arc::new(files.authorities()?);
 
         let server = |verifier| {
@@ -45,22 +52,28 @@ impl Configs {
         let optional = asking.clone().allow_unauthenticated().build().ok().and_then(server);
         let required = asking.build().ok().and_then(server);
         let off = server(WebPkiClientVerifier::no_client_auth());
+        let pinning_server = server(Arc::new(AnyClient(algorithms)));
 
-        let client = (!roots.is_empty()).then(|| {
-            let algorithms = provider.signature_verification_algorithms;
-            let builder = ClientConfig::builder_with_provider(provider)
+        let client = |roots| {
+            let builder = ClientConfig::builder_with_provider(provider.clone())
                 .with_safe_default_protocol_versions()
                 .expect(VERSIONS)
                 .dangerous()
                 .with_custom_certificate_verifier(Arc::new(DomainVerifier { roots, algorithms }));
-            let mut config = match identity {
+            let mut config = match identity.clone() {
                 Some(identity) => builder.with_client_cert_resolver(identity),
                 None => builder.with_no_client_auth(),
             };
             config.resumption = Resumption::disabled();
             Arc::new(config)
-        });
-        Ok(Self { client, off, optional, required })
+        };
+        let (pinning_client, client) =
+            (client(None), (!roots.is_empty()).then(|| client(Some(roots))));
+        Ok(Self { client, off, optional, required, pinning_client, pinning_server, fingerprint })
+    }
+
+    pub(super) fn pinning_server(&self) -> io::Result<Arc<ServerConfig>> {
+        self.pinning_server.clone().ok_or_else(|| lack("a certificate and its key"))
     }
 
     pub(super) fn client(&self) -> io::Result<Arc<ClientConfig>> {

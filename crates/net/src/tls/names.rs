@@ -39,7 +39,8 @@ pub(super) fn of(certificate: &CertificateDer<'_>, address: Option<IpAddr>) -> P
 /// Checks a server's chain as rustls does, and its name by the rules of [`of`].
 #[derive(Debug)]
 pub(super) struct DomainVerifier {
-    pub(super) roots: Arc<RootCertStore>,
+    /// `None` takes any certificate, for [pinning](super::pinning).
+    pub(super) roots: Option<Arc<RootCertStore>>,
     pub(super) algorithms: WebPkiSupportedAlgorithms,
 }
 
@@ -52,8 +53,9 @@ impl ServerCertVerifier for DomainVerifier {
         _ocsp_response: &[u8],
         now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
+        let Some(roots) = &self.roots else { return Ok(ServerCertVerified::assertion()) };
         let (parsed, all) = (ParsedCertificate::try_from(leaf)?, self.algorithms.all);
-        verify_server_cert_signed_by_trust_anchor(&parsed, &self.roots, intermediates, now, all)?;
+        verify_server_cert_signed_by_trust_anchor(&parsed, roots, intermediates, now, all)?;
         let host = expected.to_str();
         let names = of(leaf, host.parse().ok());
         if names.contains(&host) {

@@ -43,7 +43,8 @@ async fn serve(
     timeout: Duration,
 ) -> mpsc::UnboundedReceiver<String> {
     let socket = UdpSocket::bind((V4, 0)).await.unwrap();
-    let settings = Settings { name_servers: vec![socket.local_addr().unwrap()], timeout };
+    let name_servers = vec![socket.local_addr().unwrap()];
+    let settings = Settings { name_servers, timeout, ..Settings::default() };
     sockets.resolve_with(Resolver::new(&settings).unwrap());
     let (log, asked) = mpsc::unbounded_channel();
     tokio::spawn(async move {

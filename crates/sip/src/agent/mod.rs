@@ -7,6 +7,7 @@ mod challenges;
 mod event;
 mod notifier;
 mod part_check;
+mod peers;
 mod reliability;
 mod screening;
 mod session_timer;
@@ -15,6 +16,7 @@ mod subscriber;
 
 pub use event::{CallEvent, CallKey, End, Event, Incoming, SubscriptionEvent, SubscriptionKey};
 pub use part_check::PartCheck;
+pub use peers::{Health, PeerAddress, PeerKey, PeerNews, Probing};
 pub use settings::Settings;
 
 use std::{
@@ -35,6 +37,7 @@ use crate::{
 use call::Call;
 use calling::SentInvite;
 use notifier::Subscription;
+use peers::Peers;
 
 /// The extensions that the agent implements.
 const SUPPORTED: &str = "timer, 100rel";
@@ -70,6 +73,7 @@ pub struct Agent {
     /// The Call-ID and last CSeq for each address that the application registers.
     registrations: HashMap<Box<str>, (Token, u32)>,
     timers: TimerQueue<Usage>,
+    peers: Peers,
     changed_dialogs: VecDeque<(Token, Option<SavedDialog>)>,
 }
 
@@ -100,6 +104,7 @@ enum Owner {
     Update(CallKey),
     Subscribe(SubscriptionKey),
     Notify(SubscriptionKey),
+    Probe,
 }
 
 impl Agent {
@@ -124,6 +129,7 @@ impl Agent {
             early_dialogs: HashMap::new(),
             registrations: HashMap::new(),
             timers: TimerQueue::default(),
+            peers: Peers::default(),
             changed_dialogs: VecDeque::new(),
         }
     }
@@ -140,6 +146,7 @@ impl Agent {
             return;
         }
         self.catch_up(now);
+        self.note_traffic(now, flow);
         match Message::parse(bytes).and_then(|message| message.within(&self.core.settings)) {
             Ok(Message::Request(mut request)) => {
                 request.peer_names = names;
@@ -168,12 +175,14 @@ impl Agent {
         let Core { clients, settings, tokens, .. } = &mut self.core;
         clients.locator.handle_answer(now, settings, query, answer);
         clients.release(now, (settings, tokens));
+        self.follow_names(now);
     }
 
     /// Runs the timers that are due.
     pub fn handle_timeout(&mut self, now: Instant) {
         self.catch_up(now);
         self.core.clients.handle_timeout(now, (&self.core.settings, &mut self.core.tokens));
+        self.handle_peer_timers(now);
         self.core.servers.handle_timeout(now, &self.core.settings);
         while let Some((server, call)) = self.core.servers.unacknowledged.pop_front() {
             self.handle_unacknowledged(now, call, server);
@@ -270,8 +279,12 @@ impl Agent {
     /// When a timer is next due.
     pub fn next_deadline(&self) -> Option<Instant> {
         let Core { clients, servers, .. } = &self.core;
-        let deadlines =
-            [clients.next_deadline(), servers.next_deadline(), self.timers.next_deadline()];
+        let deadlines = [
+            clients.next_deadline(),
+            servers.next_deadline(),
+            self.timers.next_deadline(),
+            self.peers.timers.next_deadline(),
+        ];
         deadlines.into_iter().flatten().min()
     }
 
@@ -325,6 +338,7 @@ impl Agent {
             Owner::Update(call) => self.handle_update_outcome(now, call, outcome),
             Owner::Subscribe(key) => self.handle_subscribe_outcome(now, key, outcome, flow),
             Owner::Notify(key) => self.handle_notify_outcome(now, key, &outcome),
+            Owner::Probe => self.handle_probe_outcome(now, key, &outcome),
             Owner::Application | Owner::Invite => {
                 self.core.events.push_back(Event::Outcome(key, outcome))
             }

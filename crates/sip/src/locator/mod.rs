@@ -7,15 +7,18 @@ pub use records::{Answer, Query, Record, RecordKind};
 pub(crate) use search::Server;
 
 use std::{
-    collections::{HashMap, VecDeque},
-    net::{IpAddr, SocketAddr},
+    collections::{BTreeSet, HashMap, VecDeque},
+    net::IpAddr,
     sync::Arc,
     time::{Duration, Instant},
 };
 
 use slotmap::SlotMap;
 
-use crate::{ClientKey, Settings, Target, TimerQueue, Tokens, Transport, transport::Way};
+use crate::{
+    ClientKey, Listener, Settings, Target, TimerQueue, Tokens, Transport,
+    transport::{Destination, Way},
+};
 use search::Search;
 
 /// The bounds of a TTL.
@@ -78,7 +81,11 @@ pub(crate) struct Locator {
     held: usize,
     watches: SlotMap<NameKey, Watch>,
     timers: TimerQueue<Timer>,
-    avoided: HashMap<(Transport, SocketAddr), Instant>,
+    avoided: HashMap<Destination, Instant>,
+    /// Those that have failed a probe.
+    pub(crate) dead: BTreeSet<Destination>,
+    /// Whether a watched name has other servers than when this was last cleared.
+    pub(crate) has_moved: bool,
     pub(crate) queries: VecDeque<Query>,
     /// The requests that were held, in their order, each with what was found.
     pub(crate) released: VecDeque<(ClientKey, Arc<[Server]>)>,
@@ -103,6 +110,7 @@ struct Pending {
 struct Watch {
     name: Option<Name>,
     addresses: Vec<IpAddr>,
+    servers: Vec<Listener>,
     refresh: Option<Instant>,
 }
 
@@ -165,9 +173,12 @@ impl Locator {
         ways
     }
 
-    /// Moves the ways that failed lately to the end.
+    /// Moves the ways that failed lately to the end, and the dead ones behind them.
     pub(crate) fn sort(&self, now: Instant, ways: &mut [Way]) {
-        ways.sort_by_key(|way| self.avoided.get(&end_of(way)).is_some_and(|&until| now < until));
+        ways.sort_by_key(|way| {
+            let to = way.destination();
+            (self.dead.contains(&to), self.avoided.get(&to).is_some_and(|&until| now < until))
+        });
     }
 
     pub(crate) fn avoid(
@@ -183,26 +194,38 @@ impl Locator {
         }
         let usual = settings.dns.unwrap_or_default().avoid_for;
         let until = now + retry_after.map_or(usual, |asked| asked.min(MAX_RETRY_AFTER));
-        if self.avoided.insert(end_of(way), until).is_none_or(|earlier| earlier <= now) {
+        if self.avoided.insert(way.destination(), until).is_none_or(|earlier| earlier <= now) {
             let transport = way.flow.transport.name();
             tracing::info!(name = %name.host, address = %way.dial, transport, "a server failed");
         }
     }
 
     pub(crate) fn forgive(&mut self, way: &Way) {
-        self.avoided.remove(&end_of(way));
+        self.avoided.remove(&way.destination());
+    }
+
+    pub(crate) fn revive(&mut self, to: Destination) {
+        if self.dead.remove(&to) {
+            self.avoided.remove(&to);
+        }
     }
 
     pub(crate) fn watch(&mut self, now: Instant, settings: &Settings, target: &Target) -> NameKey {
         let name = settings.dns.and_then(|_| target.name());
         let addresses = target.next_hop().ip().iter().map(IpAddr::to_canonical).collect();
-        let key = self.watches.insert(Watch { name, addresses, refresh: None });
+        let key =
+            self.watches.insert(Watch { name, addresses, servers: Vec::new(), refresh: None });
         self.refresh(now, settings, key);
         key
     }
 
     pub(crate) fn addresses(&self, key: NameKey) -> &[IpAddr] {
         self.watches.get(key).map_or(&[], |watch| &watch.addresses)
+    }
+
+    /// Where a watched name leads; nowhere if it is an address.
+    pub(crate) fn servers(&self, key: NameKey) -> &[Listener] {
+        self.watches.get(key).map_or(&[], |watch| &watch.servers)
     }
 
     pub(crate) fn unwatch(&mut self, key: NameKey) {
@@ -255,7 +278,7 @@ impl Locator {
         self.released.extend(held.into_iter().map(|request| (request, servers.clone())));
         for (key, watch) in &mut self.watches {
             if watch.name.as_ref() == Some(name) {
-                watch.update(now, key, self.known.get(name), &mut self.timers);
+                self.has_moved |= watch.update(now, key, self.known.get(name), &mut self.timers);
             }
         }
     }
@@ -296,32 +319,35 @@ impl Locator {
     fn refresh(&mut self, now: Instant, settings: &Settings, key: NameKey) {
         let Some(name) = self.watches.get(key).and_then(|watch| watch.name.clone()) else { return };
         self.locate(now, settings, &name, None);
-        self.watches[key].update(now, key, self.known.get(&name), &mut self.timers);
+        self.has_moved |=
+            self.watches[key].update(now, key, self.known.get(&name), &mut self.timers);
     }
 }
 
 impl Watch {
+    /// Returns whether its servers have changed.
     fn update(
         &mut self,
         now: Instant,
         key: NameKey,
         known: Option<&Known>,
         timers: &mut TimerQueue<Timer>,
-    ) {
+    ) -> bool {
+        let mut has_moved = false;
         let known = known.filter(|known| known.expiry > Some(now));
         if let Some(Known { servers, has_failure, .. }) = known {
-            let mut found: Vec<_> = servers.iter().flat_map(|it| &it.addresses).copied().collect();
-            found.sort();
+            let mut found: Vec<_> = servers.iter().flat_map(Server::listeners).collect();
+            found.sort_by_key(|it| (it.address, it.transport));
             found.dedup();
-            if !found.is_empty() || !has_failure {
-                self.addresses = found;
+            has_moved = found != self.servers && (!found.is_empty() || !has_failure);
+            if has_moved {
+                self.addresses = found.iter().map(|it| it.address.ip()).collect();
+                self.addresses.dedup();
+                self.servers = found;
             }
         }
         let refresh = known.and_then(|known| known.expiry).unwrap_or(now + RETRY);
         timers.set(Timer::Refresh(key), &mut self.refresh, Some(refresh));
+        has_moved
     }
-}
-
-fn end_of(way: &Way) -> (Transport, SocketAddr) {
-    (way.flow.transport, way.dial)
 }

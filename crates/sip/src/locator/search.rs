@@ -29,6 +29,14 @@ pub(crate) struct Server {
     pub(super) addresses: Vec<IpAddr>,
 }
 
+impl Server {
+    pub(super) fn listeners(&self) -> impl Iterator<Item = Listener> {
+        let listener =
+            |&ip| Listener { transport: self.transport, address: (ip, self.port).into() };
+        self.addresses.iter().map(listener)
+    }
+}
+
 /// The answers so far. Each new one runs the procedure again from its start, as far as it gets.
 #[derive(Debug, Default)]
 pub(super) struct Search {
@@ -183,9 +191,7 @@ pub(super) fn order(servers: &[Server], tokens: &mut Tokens) -> Vec<Listener> {
     for equals in servers.chunk_by(|a, b| a.rank == b.rank) {
         let mut left: Vec<&Server> = equals.iter().collect();
         while !left.is_empty() {
-            let Server { transport, port, addresses, .. } = left.remove(draw(&left, tokens));
-            for &ip in addresses {
-                let next = Listener { transport: *transport, address: (ip, *port).into() };
+            for next in left.remove(draw(&left, tokens)).listeners() {
                 if !ordered.contains(&next) {
                     ordered.push(next);
                 }

@@ -8,7 +8,7 @@ use std::{
 use muster_sip::Token;
 
 use super::{Action, ConnectionId, Endpoint, Timer, receive::Reading};
-use crate::msrp::decoder::Decoder;
+use crate::{Proof, msrp::decoder::Decoder, sdp::Shown};
 
 /// The most connections without a session. One more closes the oldest.
 const MAX_UNBOUND: usize = 4096;
@@ -31,6 +31,10 @@ pub(super) struct Connection<K> {
     /// Whether the peer has closed it, though some of its input may be unread.
     pub(super) has_ended: bool,
     pub(super) is_woken: bool,
+    /// What the peer must prove, if we make the connection by TLS.
+    pub(super) proof: Option<Proof>,
+    pub(super) is_secure: bool,
+    pub(super) certificate: Option<Box<Shown>>,
     /// Responses, reports and aborts, which go before any further chunk.
     pub(super) urgent: Vec<u8>,
     pub(super) sessions: BTreeSet<K>,
@@ -60,6 +64,14 @@ impl<K: Copy + Ord> Endpoint<K> {
         let id = self.add_connection();
         self.close_at(id, Some(now + BIND_TIME));
         id
+    }
+
+    /// Takes the end of a TLS handshake, with the peer's certificate in DER form if it showed one.
+    pub fn handle_secured(&mut self, id: ConnectionId, certificate: Option<&[u8]>) {
+        if let Some(connection) = self.connections.get_mut(&id) {
+            connection.is_secure = true;
+            connection.certificate = certificate.map(|it| Box::new(Shown::new(it)));
+        }
     }
 
     /// Takes the success of an [`Action::Connect`].
@@ -113,6 +125,9 @@ impl<K: Copy + Ord> Endpoint<K> {
             reading: Reading::Skipping,
             has_ended: false,
             is_woken: false,
+            proof: None,
+            is_secure: false,
+            certificate: None,
             urgent: Vec::new(),
             sessions: BTreeSet::new(),
             turns: VecDeque::new(),

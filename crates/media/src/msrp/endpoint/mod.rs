@@ -15,8 +15,8 @@ use muster_bodies::Uuid;
 use muster_sip::{TimerQueue, Token, Tokens};
 
 use self::{connection::Connection, session::Session};
-use super::{Budget, Content, Extent, Failure, Intake, head::Head, writer};
-use crate::MsrpPeer;
+use super::{Budget, Content, Extent, Failure, Intake, authority, head::Head, writer};
+use crate::{MsrpPeer, Proof};
 
 /// Any number of MSRP sessions, each named by a `K` of its owner's choice.
 ///
@@ -26,6 +26,8 @@ use crate::MsrpPeer;
 #[derive(Debug)]
 pub struct Endpoint<K> {
     local: SocketAddr,
+    /// The same for TLS, with the name that stands for the address in URIs.
+    secure: (SocketAddr, Option<String>),
     timeout: Duration,
     min_rate: u32,
     memory: Budget,
@@ -54,7 +56,7 @@ pub struct ConnectionId(u64);
 /// What the driver is to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Action {
-    /// Connect, and then call [`Endpoint::handle_connected`] or [`Endpoint::handle_closed`].
+    /// Connect, by TLS if there is an [`Endpoint::proof_for`] it, and then call [`Endpoint::handle_connected`] or [`Endpoint::handle_closed`].
     Connect(ConnectionId, SocketAddr),
     /// Ask [`Endpoint::poll_bytes`] and [`Endpoint::wants_bytes`] again.
     Wake(ConnectionId),
@@ -107,6 +109,7 @@ impl<K: Copy + Ord> Endpoint<K> {
     pub fn new(local: SocketAddr, timeout: Duration, memory: Budget, tokens: Tokens) -> Self {
         Self {
             local,
+            secure: (local, None),
             timeout,
             min_rate: 0,
             memory,
@@ -132,11 +135,32 @@ impl<K: Copy + Ord> Endpoint<K> {
 
     /// Adds a session with this session-id, unless it exists. Its peer may connect from now on.
     pub fn open(&mut self, key: K, id: Token) {
+        self.open_as(key, id, false);
+    }
+
+    /// Like [`Endpoint::open`]. With `uses_tls` the session takes no plain connection.
+    pub fn open_as(&mut self, key: K, id: Token, uses_tls: bool) {
         if !self.sessions.contains_key(&key) {
-            self.sessions.insert(key, Session::new(id, format!("msrp://{}/{id};tcp", self.local)));
+            let uri = match &self.secure {
+                (address, name) if uses_tls => {
+                    format!("msrps://{}/{id};tcp", authority(*address, name.as_deref()))
+                }
+                _ => format!("msrp://{}/{id};tcp", self.local),
+            };
+            self.sessions.insert(key, Session::new(id, uri, uses_tls));
             self.by_id.insert(id, key);
             self.unpark(id);
         }
+    }
+
+    /// Sets the port in the `msrps` URIs of further sessions, and a name for our address there.
+    pub fn set_tls_authority(&mut self, port: u16, name: Option<String>) {
+        self.secure = (SocketAddr::new(self.local.ip(), port), name);
+    }
+
+    /// What the peer must prove on a connection that we make, if that is to be TLS.
+    pub fn proof_for(&self, id: ConnectionId) -> Option<&Proof> {
+        self.connections.get(&id)?.proof.as_ref()
     }
 
     /// Takes the peer's SDP. With another path than before, all that is unconfirmed is sent again.

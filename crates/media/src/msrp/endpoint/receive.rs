@@ -174,6 +174,21 @@ impl<K: Copy + Ord> Endpoint<K> {
         if session.inbox.is_idle() {
             session.inbox.pace.restart(now);
         }
+        if session.connection.is_none() {
+            match self.connections.get(&id).and_then(|connection| session.admits(connection)) {
+                Some(Ok(())) => {}
+                None if may_wait => {
+                    let session = session.id;
+                    return self.park(id, head, session, now + SESSION_WAIT);
+                }
+                refusal => {
+                    let failure = refusal.and_then(Result::err).unwrap_or(Failure::NoSession);
+                    tracing::info!(cause = %failure, "an MSRP connection is not bound");
+                    self.respond(id, &head, Err(&failure));
+                    return Reading::Skipping;
+                }
+            }
+        }
         let usage = match head.fault {
             Some(fault) => Err(Failure::malformed(fault)),
             None => session.inbox.begin(&head, &self.memory),

@@ -8,9 +8,12 @@ use std::{
 use muster_bodies::Uuid;
 use muster_sip::Token;
 
-use super::{Action, ConnectionId, Endpoint, Notice, Timer, connection::LINGER};
+use super::{
+    Action, ConnectionId, Endpoint, Notice, Timer,
+    connection::{Connection, LINGER},
+};
 use crate::{
-    MsrpPeer,
+    MsrpPeer, Proof,
     msrp::{
         Failure,
         inbox::Inbox,
@@ -37,6 +40,9 @@ pub(super) struct Session {
     /// Its entry in the timer queue, which may be early.
     pub(super) wake_at: Option<Instant>,
     uri: String,
+    uses_tls: bool,
+    /// Present once a session over TLS is started.
+    proof: Option<Proof>,
     /// Empty until the session is started.
     peer_path: String,
     /// Where we connect to, until that has succeeded.
@@ -49,7 +55,7 @@ pub(super) struct Session {
 }
 
 impl Session {
-    pub(super) fn new(id: Token, uri: String) -> Self {
+    pub(super) fn new(id: Token, uri: String, uses_tls: bool) -> Self {
         Self {
             id,
             connection: None,
@@ -59,12 +65,28 @@ impl Session {
             heard_at: None,
             wake_at: None,
             uri,
+            uses_tls,
+            proof: None,
             peer_path: String::new(),
             dial: None,
             dial_at: None,
             unconnected: None,
             answer_by: None,
         }
+    }
+
+    /// Whether it may be bound to `connection`; `None` until the peer's SDP says who may.
+    pub(super) fn admits<K>(&self, connection: &Connection<K>) -> Option<Result<(), Failure>> {
+        let shown = connection.certificate.as_deref();
+        Some(match &self.proof {
+            _ if !self.uses_tls => Ok(()),
+            _ if !connection.is_secure => Err(Failure::Forbidden("the session needs TLS")),
+            Some(Proof::Pinned(pins)) if !shown.is_some_and(|shown| pins.allow_shown(shown)) => {
+                Err(Failure::Forbidden("the certificate is not the one in the SDP"))
+            }
+            Some(_) => Ok(()),
+            None => return None,
+        })
     }
 
     /// When its unfinished messages are given up.
@@ -80,6 +102,11 @@ impl<K: Copy + Ord> Endpoint<K> {
         if path.is_empty() {
             return self.fail(now, key, Failure::StreamClosed);
         }
+        if session.uses_tls != peer.proof.is_some() {
+            return self.fail(now, key, Failure::Forbidden("the two ends disagree about TLS"));
+        }
+        // A new certificate counts from the next connection on.
+        session.proof.clone_from(&peer.proof);
         if path == session.peer_path {
             return;
         }
@@ -88,13 +115,16 @@ impl<K: Copy + Ord> Endpoint<K> {
             return;
         }
         session.unconnected = Some((after(now, self.timeout), Failure::NotConnected));
-        session.dial = peer.address.filter(|&to| !peer.connects && may_connect(self.local, to));
+        let is_other = |to| [self.local, self.secure.0].iter().all(|&ours| may_connect(ours, to));
+        session.dial = peer.address.filter(|&to| !peer.connects && is_other(to));
         session.dial_at = None;
         if !peer.connects && session.dial.is_none() {
             session.unconnected = Some((now, Failure::Unreachable));
         }
+        let awaited = session.uses_tls.then_some(session.id);
         self.detach(now, key);
         self.dial(key);
+        awaited.into_iter().for_each(|id| self.unpark(id));
     }
 
     pub(super) fn note_connected(&mut self, now: Instant, key: K) {
@@ -241,7 +271,8 @@ impl<K: Copy + Ord> Endpoint<K> {
         let Some(session) = self.sessions.get_mut(&key) else { return };
         let Some(address) = session.dial else { return };
         session.outbox.must_bind = true;
-        let id = self.add_connection();
+        let (proof, id) = (session.proof.clone(), self.add_connection());
+        self.connections.entry(id).and_modify(|connection| connection.proof = proof);
         self.attach(key, id);
         self.actions.push_back(Action::Connect(id, address));
     }

@@ -1,11 +1,12 @@
 //! The client transactions in progress, and the choice of transport for each (RFC 3261 §18.1).
 
+mod doubts;
 mod pursuit;
 
 pub(crate) use pursuit::Pursuit;
 
 use std::{
-    collections::{HashMap, VecDeque},
+    collections::{BTreeSet, HashMap, VecDeque},
     net::SocketAddr,
     time::{Duration, Instant},
 };
@@ -20,7 +21,7 @@ use crate::{
     Common, Content, Flow, Message, Method, Response, Settings, TimerQueue, Token, Tokens,
     Transmit, Transport,
     locator::Locator,
-    transport::Way,
+    transport::{Destination, Way},
     writer::{self, Envelope, MAGIC_COOKIE},
 };
 
@@ -57,6 +58,10 @@ pub(crate) struct Clients<O> {
     held: HashMap<ClientKey, Box<Pursuit<O>>>,
     /// The transaction that now carries a request which was sent again.
     latest: HashMap<ClientKey, ClientKey>,
+    /// Requests to a dead address, each with the time at which it is given up.
+    doubted: VecDeque<(Instant, ClientKey)>,
+    /// Where a request that has another way has gone unanswered.
+    pub(crate) suspects: BTreeSet<Destination>,
     pub(crate) locator: Locator,
     pub(crate) signals: VecDeque<(ClientKey, O, ClientSignal)>,
     pub(crate) transmits: VecDeque<Transmit>,
@@ -128,6 +133,8 @@ impl<O> Default for Clients<O> {
             refused_tcp: HashMap::new(),
             held: HashMap::new(),
             latest: HashMap::new(),
+            doubted: VecDeque::new(),
+            suspects: BTreeSet::new(),
             locator: Locator::default(),
             signals: VecDeque::new(),
             transmits: VecDeque::new(),
@@ -152,7 +159,12 @@ impl<O: Copy> Clients<O> {
         } else if let Some(way) = envelope.target.resolve(&settings.listeners) {
             let bytes = envelope.write(settings, way.flow, key.branch, content);
             let client = self.prepare(now, settings, envelope.method, way, bytes);
-            self.begin(key, Client { owner: owner.map(|owner| (key, owner)), ..client });
+            self.venture(
+                now,
+                settings,
+                key,
+                Client { owner: owner.map(|owner| (key, owner)), ..client },
+            );
         } else {
             self.fail(owner.map(|owner| (key, owner)), envelope.method, Outcome::Unreachable);
         }
@@ -286,6 +298,7 @@ impl<O: Copy> Clients<O> {
         now: Instant,
         (settings, tokens): (&Settings, &mut Tokens),
     ) {
+        self.give_up_on_the_dead(now, (settings, tokens));
         while let Some(key) = self.timers.pop_due(now) {
             let Some(client) = self.table.get_mut(&key) else { continue };
             let due = match &mut client.machine {
@@ -294,6 +307,11 @@ impl<O: Copy> Clients<O> {
             };
             match due {
                 Due::Retransmit => {
+                    if !client.has_response
+                        && client.pursuit.as_ref().is_some_and(|it| it.has_choice())
+                    {
+                        self.suspects.insert(client.destination());
+                    }
                     self.transmits.push_back(client.message.clone());
                     self.timers.set(key, &mut client.deadline, client.machine.deadline());
                 }
@@ -309,7 +327,11 @@ impl<O: Copy> Clients<O> {
     }
 
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
-        self.timers.next_deadline().into_iter().chain(self.locator.next_deadline()).min()
+        let doubt = self.doubted.front().map(|(due, _)| *due);
+        [self.timers.next_deadline(), self.locator.next_deadline(), doubt]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     pub(crate) fn len(&self) -> usize {

@@ -69,6 +69,10 @@ impl<O: Copy> Pursuit<O> {
         self.owner.map(|owner| (self.key, owner))
     }
 
+    pub(super) fn has_choice(&self) -> bool {
+        self.ways.len() > 1
+    }
+
     /// Answers the challenge in `response`, if it is this server's first and one that we can meet.
     pub(super) fn authorize(
         &mut self,
@@ -214,6 +218,6 @@ impl<O: Copy> Clients<O> {
         let content = Authorization::add(pursuit.authorization.as_ref(), pursuit.content.clone());
         let bytes = pursuit.envelope().write(settings, way.flow, key.branch, &content);
         let client = self.prepare(now, settings, method, way, bytes);
-        self.begin(key, Client { owner, pursuit: Some(pursuit), ..client });
+        self.venture(now, settings, key, Client { owner, pursuit: Some(pursuit), ..client });
     }
 }
