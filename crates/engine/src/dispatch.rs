@@ -55,6 +55,7 @@ impl Procedures {
         match sender {
             Sender::User(user) => self.dispatch_from_user(cx, &request, addressee, &user),
             Sender::Partner(partner) => {
+                self.peers.note_request(cx, partner, request.incoming.flow.remote.ip());
                 self.dispatch_from_partner(cx, &request, &addressee, partner)
             }
         }

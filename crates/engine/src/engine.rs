@@ -19,7 +19,7 @@ use muster_interconnect::{
 use muster_media::Command;
 use muster_sds::ShortData;
 use muster_session::Sessions;
-use muster_sip::{Agent, Event, Tokens, Transmit};
+use muster_sip::{Agent, Event, Query, Tokens, Transmit};
 use muster_system::{Batch, Change, Clock, Context, GroupIds, Journal, Position, System};
 
 use crate::{
@@ -28,6 +28,7 @@ use crate::{
     gate::{Gate, Overload},
     location::Locations,
     memory::{self, Leftovers},
+    peers::{PeerStatus, Peers},
     registrar::Registration,
 };
 
@@ -56,6 +57,7 @@ pub(crate) struct Procedures {
     pub(crate) gate: Gate,
     /// Those whose answer waits for the store.
     pub(crate) registrations: VecDeque<Registration>,
+    pub(crate) peers: Peers,
     pub(crate) locations: Locations,
     pub(crate) aliases: Aliases,
     pub(crate) sessions: Sessions,
@@ -95,6 +97,7 @@ impl Engine {
             max_expires: settings.max_expires,
             shutting_down: false,
             registrations: VecDeque::new(),
+            peers: Peers::new(settings.probes),
             locations: Locations::new(settings.location),
             aliases: Aliases::default(),
             bundles: Bundles::new(settings.sessions.media.clone()),
@@ -119,13 +122,14 @@ impl Engine {
         }
     }
 
-    /// Takes up where an earlier run left off. `load` hands over what the store holds, in its order.
+    /// Starts, and takes up where an earlier run left off. `load` hands over what the store holds, in its order.
     pub fn restore<E>(
         &mut self,
         now: Instant,
         load: impl FnOnce(&mut dyn FnMut(Change)) -> Result<(), E>,
     ) -> Result<(), E> {
         self.run(now, |procedures, cx| {
+            procedures.peers.watch(cx);
             let mut leftovers = Leftovers::default();
             load(&mut |change| procedures.restore(cx, &mut leftovers, change))?;
             // The store is where these changes came from, and no watch is older than they are.
@@ -219,6 +223,7 @@ impl Engine {
     pub fn shut_down(&mut self, now: Instant) {
         self.run(now, |procedures, cx| {
             procedures.shutting_down = true;
+            procedures.peers.stop_probing(cx);
             procedures.sessions.shut_down(cx);
             procedures.short_data.shut_down(cx);
             procedures.call_relay.shut_down(cx);
@@ -231,6 +236,16 @@ impl Engine {
     /// The next SIP message to send.
     pub fn poll_transmit(&mut self) -> Option<Transmit> {
         self.sip.poll_transmit()
+    }
+
+    /// The next question for a name server. Its answer goes to [`Engine::handle_sip`].
+    pub fn poll_query(&mut self) -> Option<Query> {
+        self.sip.poll_query()
+    }
+
+    /// Whether the core and each partner live.
+    pub fn peers(&self) -> Vec<PeerStatus> {
+        self.procedures.peers.status(&self.system, &self.sip)
     }
 
     /// The changes for the store. Each commit, or failure, goes to [`Engine::handle_commit`].
@@ -320,7 +335,19 @@ impl Engine {
         let mut cx = Context { now, system, sip, directory, group_ids, journal };
         let result = input(procedures, &mut cx);
         procedures.settle(&mut cx);
+        self.follow_peers(now);
         result
+    }
+
+    /// What waits for a partner that is back need not wait for its next retry.
+    fn follow_peers(&mut self, now: Instant) {
+        let Self { procedures, system, sip, .. } = self;
+        if let Some(partner) = procedures.peers.poll_recovery(now, system, sip) {
+            self.run(now, |procedures, cx| {
+                procedures.inquiries.handle_recovery(cx, partner);
+                procedures.short_data.handle_recovery(cx, partner);
+            });
+        }
     }
 }
 

@@ -7,6 +7,8 @@ use muster_bodies::LocationConfiguration;
 use muster_sip::{Listener, Method};
 use muster_system::System;
 
+use crate::ProbeSettings;
+
 /// The methods that the engine handles besides those of a call.
 const METHODS: [Method; 5] =
     [Method::MESSAGE, Method::REGISTER, Method::PUBLISH, Method::SUBSCRIBE, Method::NOTIFY];
@@ -26,6 +28,8 @@ pub struct Settings {
     pub trusted: Vec<IpNet>,
     /// The longest registration that is granted.
     pub max_expires: Duration,
+    /// How the core and the partners are asked whether they live.
+    pub probes: ProbeSettings,
     /// What clients are told about reporting their location.
     pub location: LocationSettings,
     /// Calls, sessions and alerts.
@@ -76,6 +80,7 @@ impl Settings {
             trusted: Vec::new(),
             // What an IMS client asks for (TS 24.229 §5.1.1.2.1), and an S-CSCF's margin on top.
             max_expires: Duration::from_secs(604_800),
+            probes: ProbeSettings::default(),
             location: LocationSettings { send: SendConfiguration::Authorised, configuration },
             sessions: muster_session::Settings::default(),
             short_data: muster_sds::Settings::default(),
