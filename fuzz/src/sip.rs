@@ -42,7 +42,7 @@ pub fn multipart(input: &[u8]) -> bool {
     match Parts::read(content_type.trim_end(), Bytes::copy_from_slice(body)) {
         Ok(parts) => {
             assert!(parts.iter().map(|part| part.body.len()).sum::<usize>() <= body.len());
-            true
+            parts.iter().next().is_some()
         }
         Err(error) => {
             assert_one_line(&error);

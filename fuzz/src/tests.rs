@@ -21,9 +21,8 @@ fn files(folder: &str, target: &str) -> Vec<(String, Vec<u8>)> {
 fn run(target: &str, check: fn(&[u8]) -> bool, cases: u32) {
     let seeds = files("seeds", target);
     assert!(!seeds.is_empty() && !check(b""));
-    for (path, seed) in &seeds {
-        assert!(check(seed), "{path} is refused");
-    }
+    let refused = seeds.iter().filter(|(_, seed)| !check(seed)).map(|(path, _)| path);
+    assert_eq!(Vec::from_iter(refused), [""; 0]);
     for (_, input) in files("findings", target) {
         check(&input);
     }

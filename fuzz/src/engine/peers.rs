@@ -2,7 +2,7 @@
 
 use std::{collections::VecDeque, net::SocketAddr};
 
-use muster_bodies::{Info, Service};
+use muster_bodies::{Icsi, Info, Service};
 use muster_sip::{Common, Message, Method, Request};
 
 use super::lab::{CORE, Datagram, PARTNER};
@@ -40,7 +40,10 @@ impl Peers {
         let to = if method == "REGISTER" { format!("sip:{sender}") } else { uri.into() };
         let headers =
             format!("From: <sip:{sender}>;tag=peer\r\nTo: <{to}>\r\nCall-ID: {}", self.serial);
-        self.write(&Dialog { source, target: uri.into(), headers, invite_cseq: 0 }, method, rest)
+        let icsi = if uri.contains("mcdata") { Icsi::McdataSds } else { Icsi::Mcptt };
+        let tags = format!("a: {}\r\n", icsi.accept_contact().join(","));
+        let dialog = Dialog { source, target: uri.into(), headers, invite_cseq: 0 };
+        self.write(&dialog, method, &[tags.as_bytes(), rest].concat())
     }
 
     pub(super) fn within(&mut self, dialog: usize, method: &str, rest: &[u8]) -> Option<Datagram> {
@@ -68,6 +71,8 @@ impl Peers {
     }
 
     pub(super) fn receive(&mut self, at: SocketAddr, message: Message) {
+        #[cfg(test)]
+        println!("{} {:?}", message.start_line(), message.get("Warning"));
         self.note_names(&message);
         match message {
             Message::Request(request) => {
@@ -138,10 +143,11 @@ impl Peers {
 
     /// A datagram needs no Content-Length, which spares the fuzzer from keeping it right.
     fn finish(&self, source: SocketAddr, head: &str, rest: &[u8]) -> Datagram {
-        let mut message = format!("{head}Contact: <sip:peer@{source}>\r\n").into_bytes();
+        let focus = if source == PARTNER && head.starts_with("INVITE") { ";isfocus" } else { "" };
+        let mut message = format!("{head}Contact: <sip:peer@{source}>{focus}\r\n").into_bytes();
         message.extend(rest);
         if !message.windows(4).any(|window| window == b"\r\n\r\n") {
-            message.extend(b"\r\n\r\n");
+            message.extend(if message.ends_with(b"\r\n") { "\r\n" } else { "\r\n\r\n" }.bytes());
         }
         let mut pieces = message.split(|&byte| byte == b'$');
         let mut filled = pieces.next().unwrap_or_default().to_vec();
