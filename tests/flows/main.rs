@@ -5,6 +5,7 @@ mod addressing;
 mod call;
 mod captures;
 mod foreign_systems;
+mod limits;
 mod literal;
 mod living;
 mod main_job;

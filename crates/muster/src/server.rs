@@ -88,7 +88,8 @@ impl Server {
     }
 
     /// Like [`Server::bind`], for SIP sockets that were bound first to learn their ports.
-    pub fn with_sockets(config: Config, sockets: Sockets) -> Result<Self, ServerError> {
+    pub fn with_sockets(config: Config, mut sockets: Sockets) -> Result<Self, ServerError> {
+        sockets.exempt(config.servers());
         let listen = || {
             let listener = std::net::TcpListener::bind(config.admin)?;
             listener.set_nonblocking(true)?;
@@ -175,20 +176,12 @@ impl Server {
                 timer.as_mut().reset(deadline);
             }
             tokio::select! {
-                input = self.sockets.recv() => {
-                    let now = Instant::now();
-                    let rest = std::iter::from_fn(|| self.sockets.try_recv());
-                    for input in [input].into_iter().chain(rest).take(BATCH) {
-                        self.monitor.input(now, &input);
-                        self.engine.handle_sip(now, |agent| input.deliver(now, agent));
-                        self.monitor.note_group(self.engine.take_new_group());
-                    }
-                }
+                input = self.sockets.recv() => self.handle_batch(input),
                 event = self.media.events.recv() => {
                     let event = event.ok_or(ServerError::MediaStopped)?;
                     self.engine.handle_media(Instant::now(), event);
                 }
-                _ = self.media.commands.reserve(), if self.delayed.is_some() => {}
+                () = async { drop(self.media.commands.reserve().await) }, if self.delayed.is_some() => {}
                 changed = self.commits.changed() => {
                     changed.map_err(|_| ServerError::StoreStopped)?;
                     let result = self.commits.borrow_and_update().clone();
@@ -203,6 +196,20 @@ impl Server {
                 () = &mut timer => self.engine.handle_timeout(Instant::now()),
                 () = &mut stop => return Ok(()),
             }
+        }
+    }
+
+    /// Hands the engine `first` and what else has come, each with how long it has waited.
+    fn handle_batch(&mut self, first: muster_net::sip::Input) {
+        let (now, mut first) = (Instant::now(), Some(first));
+        for _ in 0..BATCH {
+            let Some(input) = first.take().or_else(|| self.sockets.try_recv()) else { break };
+            let backlog = self.sockets.backlog();
+            let wait = now.saturating_duration_since(backlog.since.unwrap_or(now));
+            self.engine.handle_backlog(now, wait, backlog.is_crowded);
+            self.monitor.input(now, &input);
+            self.engine.handle_sip(now, |agent| input.deliver(now, agent));
+            self.monitor.note_group(self.engine.take_new_group());
         }
     }
 

@@ -62,6 +62,7 @@ pub(super) struct File {
     pub(super) short_data: ShortData,
     pub(super) location: Location,
     pub(super) interconnect: Interconnect,
+    pub(super) limits: super::limits::Table,
     pub(super) user: Vec<User>,
     pub(super) alias: Vec<AliasRule>,
     pub(super) area: Vec<Area>,

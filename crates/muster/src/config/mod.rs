@@ -3,6 +3,7 @@
 //! `docs/configuration.md` describes every key.
 
 mod file;
+mod limits;
 mod monitoring;
 mod network;
 mod policy;
@@ -75,7 +76,7 @@ impl Config {
         let mut transport = network::apply(&file.sip, &mut engine);
         let tls = transports::tls(&file, folder, &mut engine.sip, &mut transport)?;
         policy::apply(&file, folder, &mut engine)?;
-        Ok(Self {
+        let config = Self {
             directory: population::directory(&file, &engine.system)?,
             transport,
             tls,
@@ -84,7 +85,8 @@ impl Config {
             media: network::media(&file, &engine.sip.listeners)?,
             admin: network::admin(&file.admin, &engine.sip.listeners),
             engine,
-        })
+        };
+        config.limited(&file.limits)
     }
 }
 

@@ -4,6 +4,7 @@
 mod check;
 mod flows;
 mod lab;
+mod limits;
 mod load;
 mod monitoring;
 mod phone;

@@ -23,6 +23,9 @@ const ROWS: &[(&str, &str, &str)] = &[
     ("sip.trusted = ['127.0.0.1/33']", "'127.0.0.1/33'", "expected an address or a network"),
     ("sip.session_expires = 89", "89", "RFC 4028 allows no interval below 90 s"),
 
+    ("limits.max_xml_depth = 129", "129", "expected at most 128 levels"),
+    ("limits.emergency_reserve = 91", "91", "expected at most 90 percent"),
+
     ("media.address = 'localhost'", "'localhost'", "invalid IP address"),
     ("media.address = '0.0.0.0'", "'0.0.0.0'", "clients need one address"),
     ("media.advertise = '::1'", "'::1'", "clients need one address"),

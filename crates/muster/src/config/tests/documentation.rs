@@ -29,6 +29,20 @@ fn writing_down_a_documented_default_changes_nothing() {
 }
 
 #[test]
+fn the_table_of_limits_has_each_of_their_keys_and_true_defaults() {
+    let mut unlisted = all_keys();
+    for row in include_str!("../../../../../docs/limits.md").lines() {
+        let cells: Vec<_> = row.split('|').map(str::trim).collect();
+        let [_, _, keys, default, _, _] = cells[..] else { continue };
+        for key in keys.split('`').skip(1).step_by(2).filter(|key| key.contains('.')) {
+            assert!(changes_nothing(&format!("{key} = {}", default.trim_matches('`'))), "{key}");
+            unlisted.remove(key);
+        }
+    }
+    assert_eq!(unlisted.iter().find(|key| key.starts_with("limits.")), None);
+}
+
+#[test]
 fn the_page_names_every_right() {
     Right::ALL.iter().for_each(|right| assert!(PAGE.contains(&format!("`{right}`")), "{right}"));
 }
