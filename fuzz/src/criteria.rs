@@ -75,6 +75,7 @@ pub(crate) fn log_everyone_on(directory: &mut Directory, now: Instant) {
             client_id: None,
             call_id: name.into(),
             cseq: 1,
+            authorisation: None,
         };
         directory.bind(now, &id(name), binding).unwrap();
         directory.report_location(now, &id(name), Some(point), Some(name)).unwrap();

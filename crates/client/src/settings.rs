@@ -3,7 +3,7 @@
 use std::net::{IpAddr, SocketAddr};
 
 use muster_bodies::{AccessToken, McId};
-use muster_sip::Transport;
+use muster_sip::{Password, Transport};
 
 /// Who a client is and how it behaves.
 #[derive(Clone, Debug)]
@@ -24,6 +24,8 @@ pub struct Settings {
     pub client_id: Option<String>,
     /// The token for service authorisation.
     pub access_token: Option<AccessToken>,
+    /// What answers a digest challenge. The user name is the public identity without its scheme.
+    pub password: Option<Password>,
     /// The seconds for which a registration is asked.
     pub register_expires: u32,
     /// What becomes of an invitation.
@@ -51,6 +53,7 @@ impl Settings {
             udp_limit: 1300,
             client_id: None,
             access_token: None,
+            password: None,
             register_expires: 3600,
             answering: Answering::Automatic,
             floor_queueing: true,

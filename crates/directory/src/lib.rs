@@ -30,4 +30,4 @@ pub use geometry::{MAX_POLYGON_POINTS, MAX_RADIUS, Place, PlaceError};
 pub use pattern::{AliasPattern, PatternError};
 pub use rights::{Right, Rights, UnknownRight};
 pub use settings::{ConfigError, MAX_LOCATION_AGE, Settings};
-pub use user::{Binding, User, UserProfile};
+pub use user::{Authorisation, Binding, User, UserProfile};

@@ -26,7 +26,7 @@ pub struct UserProfile {
     pub aliases: Vec<AliasPattern>,
 }
 
-/// One client of a user, for both services.
+/// One client of a user.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Binding {
     /// What a refresh replaces: the contact URI or the client ID.
@@ -41,6 +41,24 @@ pub struct Binding {
     pub call_id: Box<str>,
     /// The sequence number of that request.
     pub cseq: u32,
+    /// What its access token allowed; without this it serves both services at the user's own IMPU.
+    pub authorisation: Option<Box<Authorisation>>,
+}
+
+/// What a client has been authorised for.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Authorisation {
+    /// The public user identity that it uses, which need not be the user's own.
+    pub impu: Box<str>,
+    /// The services that it may use.
+    pub services: Vec<Service>,
+}
+
+impl Binding {
+    /// Whether the client may use `service`.
+    pub fn serves(&self, service: Service) -> bool {
+        self.authorisation.as_ref().is_none_or(|it| it.services.contains(&service))
+    }
 }
 
 /// A user of this system.
@@ -133,6 +151,16 @@ impl User {
     /// How calls are answered.
     pub fn answer_mode(&self) -> AnswerMode {
         self.answer_mode
+    }
+
+    /// The public user identity of one of the user's clients.
+    pub fn impu_of<'a>(&'a self, client: &'a Binding) -> &'a str {
+        client.authorisation.as_ref().map_or(self.impu(), |it| &*it.impu)
+    }
+
+    /// The user's clients at one public user identity.
+    pub fn bound_at(&self, impu: &str) -> impl Iterator<Item = &Binding> {
+        self.bindings.iter().filter(move |client| self.impu_of(client) == impu)
     }
 
     /// The user's clients, in the order in which they were first bound.

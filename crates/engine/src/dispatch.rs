@@ -8,7 +8,7 @@ use muster_session::Sessions;
 use muster_sip::{Incoming, Method, Parts, Reply, Request, StatusCode, split_params};
 use muster_system::{Context, McRequest, PartnerId, Sender, parts_of, shutting_down};
 
-use crate::{engine::Procedures, registrar, sender};
+use crate::{access, engine::Procedures, registrar, sender};
 
 /// The bodies that make sense here besides a service's info and location.
 const KNOWN_TYPES: [&str; 6] = [
@@ -32,16 +32,16 @@ impl Procedures {
     pub(crate) fn dispatch(
         &mut self,
         cx: &mut Context<'_>,
-        incoming: Incoming,
+        mut incoming: Incoming,
     ) -> Result<(), Reply> {
         if self.shutting_down {
             return Err(shutting_down());
         }
+        sender::check_source(self, cx, &mut incoming)?;
         if incoming.request.method() == Method::REGISTER {
             self.gate.limits.check_parts(&incoming.request.parts().unwrap_or_default())?;
             return registrar::handle_register(self, cx, &incoming);
         }
-        sender::check_source(cx, &self.trusted, incoming.flow)?;
         let parts = read_body(&incoming.request)?;
         let (addressee, service) = self.addressee(cx, &incoming.request)?;
         let has_body_of = |service: &Service| {
@@ -50,7 +50,7 @@ impl Procedures {
         // The body says best which service is meant: several functions may share one PSI.
         let service = service.into_iter().chain(Service::ALL).find(has_body_of).or(service);
         let request = McRequest::read(incoming, parts, service.unwrap_or(Service::Mcptt))?;
-        let sender = sender::identify(cx, &self.trusted, &request)?;
+        let sender = sender::identify(self, cx, &request)?;
         self.admit(cx, &request, &sender, !matches!(addressee, Addressee::Function))?;
         match sender {
             Sender::User(user) => self.dispatch_from_user(cx, &request, addressee, &user),
@@ -101,6 +101,7 @@ impl Procedures {
                             Right::Initiate,
                             Warning::NotAuthorisedToInitiate,
                         )?;
+                        self.access.border.note_call(user, request);
                     }
                     self.call_relay.forward(cx, request, &forwarding)
                 }
@@ -161,6 +162,7 @@ impl Procedures {
     ) -> Result<(), Reply> {
         let info = &request.info;
         let caller = |cx: &Context<'_>| sender::partner_user(cx, request, partner);
+        let delivery = |cx: &Context<'_>| self.access.border.check_delivery(cx, request, partner);
         // Its controlling function names a recipient and a group; its participating function, our group.
         let for_our_user = info.calling_group_id.is_some() && info.request_uri.is_some();
         match (request.incoming.request.method(), addressee, &info.kind) {
@@ -176,14 +178,19 @@ impl Procedures {
                 Err(Reply::new(StatusCode::Forbidden).warning("an INVITE cannot cancel an alert"))
             }
             (Method::INVITE, ..) if request.parts.get(media_type::BUNDLE).is_some() => {
+                delivery(cx)?;
                 self.bundles.deliver(cx, request, partner)
             }
             (Method::INVITE, ..) if info.on_alert_group && !for_our_user => {
                 self.sessions.handle_invite(cx, request, &caller(cx)?)
             }
-            (Method::INVITE, ..) => self.call_relay.deliver(cx, request, partner),
+            (Method::INVITE, ..) => {
+                delivery(cx)?;
+                self.call_relay.deliver(cx, request, partner)
+            }
 
             (Method::MESSAGE, _, Some(Kind::GetUserlist)) => {
+                access::check_group(cx, request.group().as_ref(), partner)?;
                 self.watches.handle_get_userlist(cx, request, partner)
             }
             (Method::MESSAGE, _, Some(Kind::ReleaseNotification)) => {
@@ -207,9 +214,11 @@ impl Procedures {
             (Method::MESSAGE, _, kind)
                 if *kind == Some(Kind::Sds) || ShortData::is_report(request) =>
             {
+                delivery(cx)?;
                 self.short_data.handle_relayed(cx, request, partner)
             }
             (Method::MESSAGE, ..) if info.adhoc_alert.is_some() => {
+                delivery(cx)?;
                 self.message_relay.deliver(cx, request, partner)
             }
             (Method::MESSAGE, ..) => Err(unsupported(request)),
@@ -240,12 +249,14 @@ impl Procedures {
             Ok((Addressee::Function, Some(service)))
         } else if Sessions::is_identity(uri) {
             Ok((Addressee::Session, self.sessions.service_of(uri)))
-        } else if let Some(session) = RemoteSession::behind(cx.system, uri) {
+        } else if let Some(session) =
+            RemoteSession::behind(cx.system, uri).filter(|it| it.is_called(cx, uri))
+        {
             let service = session.service;
             Ok((Addressee::RemoteSession(session), Some(service)))
         } else {
             Err(Reply::new(StatusCode::NotFound)
-                .warning(format_args!("{uri} is no service identity of this system")))
+                .warning(format_args!("{} is no service identity of this system", uri.identity())))
         }
     }
 }

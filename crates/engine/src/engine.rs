@@ -24,12 +24,13 @@ use muster_system::{Batch, Change, Clock, Context, GroupIds, Journal, Position, 
 
 use crate::{
     Settings,
+    access::{Access, KeySet},
     aliases::Aliases,
     gate::{Gate, Overload},
     location::Locations,
     memory::{self, Leftovers},
     peers::{PeerStatus, Peers},
-    registrar::Registration,
+    registrar::{self, Registration},
 };
 
 /// One MC system's server.
@@ -52,6 +53,7 @@ pub struct Engine {
 #[derive(Debug)]
 pub(crate) struct Procedures {
     pub(crate) trusted: Vec<IpNet>,
+    pub(crate) access: Access,
     pub(crate) max_expires: Duration,
     pub(crate) shutting_down: bool,
     pub(crate) gate: Gate,
@@ -94,6 +96,7 @@ impl Engine {
         let procedures = Procedures {
             gate: Gate::new(&settings),
             trusted: settings.trusted,
+            access: Access::new(settings.auth),
             max_expires: settings.max_expires,
             shutting_down: false,
             registrations: VecDeque::new(),
@@ -179,6 +182,21 @@ impl Engine {
     /// How many requests have been refused for overload since the start.
     pub fn refused_for_overload(&self) -> u64 {
         self.procedures.gate.refused
+    }
+
+    /// Whether a token has named an unknown key. [`Engine::handle_keys`] must then follow soon.
+    pub fn poll_key_request(&mut self) -> bool {
+        self.procedures.access.keys.poll_request()
+    }
+
+    /// Takes the token issuer's keys, or with `None` the news that they cannot be fetched.
+    pub fn handle_keys(&mut self, now: Instant, keys: Option<KeySet>) {
+        self.run(now, |procedures, cx| {
+            for incoming in procedures.access.keys.handle_fetch(keys) {
+                registrar::handle_register(procedures, cx, &incoming)
+                    .unwrap_or_else(|refusal| cx.sip.respond(now, incoming.key, refusal));
+            }
+        });
     }
 
     /// Takes news from the media plane.
@@ -376,6 +394,8 @@ impl Procedures {
                 continue;
             } else if let Some(event) = cx.sip.poll_event(cx.now) {
                 self.handle_sip_event(cx, event);
+            } else if let Some(stray) = cx.sip.poll_stray() {
+                self.handle_stray(cx, stray);
             } else if !self.watches.flush(cx) {
                 return;
             }

@@ -3,6 +3,7 @@
 //!
 //! This crate is part of the inside of the `muster` binary and has no stable interface.
 
+mod access;
 mod aliases;
 mod dispatch;
 mod engine;
@@ -15,6 +16,7 @@ mod registrar;
 mod sender;
 mod settings;
 
+pub use access::{AuthSettings, KeySet, KeySetError, TokenAlgorithm, TokenSettings};
 pub use engine::{Engine, Load, Party};
 pub use gate::Overload;
 pub use limits::Limits;

@@ -38,7 +38,16 @@ impl Procedures {
                 }
             }
             Change::Bindings(user, saved) => {
-                for SavedBinding { key, target, expires, client_id, call_id, cseq } in saved {
+                for saved in saved {
+                    let SavedBinding {
+                        key,
+                        target,
+                        expires,
+                        client_id,
+                        call_id,
+                        cseq,
+                        authorisation,
+                    } = saved;
                     let binding = Binding {
                         key: key.into(),
                         target: target.seen_from(&cx.sip.settings().listeners),
@@ -46,10 +55,9 @@ impl Procedures {
                         client_id: client_id.map(Into::into),
                         call_id: call_id.into(),
                         cseq,
+                        authorisation,
                     };
-                    if binding.expires <= cx.now
-                        || cx.directory.bind(cx.now, &user, binding).is_err()
-                    {
+                    if binding.expires <= cx.now || !self.access.restore(cx, &user, binding) {
                         leftovers.outdated.insert(user.clone());
                     }
                 }
@@ -151,6 +159,7 @@ pub(crate) fn save_bindings(cx: &mut Context<'_>, user: &McId) {
         client_id: binding.client_id.as_deref().map(String::from),
         call_id: binding.call_id.to_string(),
         cseq: binding.cseq,
+        authorisation: binding.authorisation.clone(),
     });
     cx.journal.record(Change::Bindings(user.clone(), saved.collect()));
 }

@@ -1,29 +1,26 @@
 //! The built-in registrar (RFC 3261 §10.3), which also takes an S-CSCF's third-party REGISTER
-//! (TS 24.229 §5.4.1.7). A binding serves both services.
+//! (TS 24.229 §5.4.1.7). A binding serves both services, or those that its access token allows.
 
 use std::{
     collections::BTreeSet,
     time::{Duration, Instant},
 };
 
-use muster_bodies::{McId, Service, Warning};
-use muster_directory::{BindError, Binding, User};
+use muster_bodies::{Info, McId, Service, Warning};
+use muster_directory::{Authorisation, BindError, Binding, User};
 use muster_sip::{
     Address, Incoming, Message, Reply, Request, Scheme, ServerKey, StatusCode, Target, Uri,
     delta_seconds,
 };
 use muster_system::{Context, McRequest, Position, parts_of, refuse};
 
-use crate::{engine::Procedures, memory, sender};
+use crate::{
+    access::{Access, TokenError},
+    engine::Procedures,
+    memory, sender,
+};
 
 const DEFAULT_EXPIRES: u32 = 3600;
-
-/// What the client's own REGISTER says about MC services.
-#[derive(Debug, Default)]
-struct Authorisation {
-    services: Vec<Service>,
-    client_id: Option<Box<str>>,
-}
 
 /// A REGISTER that has taken effect, and its answer.
 #[derive(Debug)]
@@ -57,41 +54,70 @@ pub(crate) fn handle_register(
     cx: &mut Context<'_>,
     incoming: &Incoming,
 ) -> Result<(), Reply> {
-    let (request, flow) = (&incoming.request, incoming.flow);
-    if !sender::is_trusted(&procedures.trusted, flow) {
+    let (request, flow, access) = (&incoming.request, incoming.flow, &mut procedures.access);
+    if !request.is_direct() && !sender::is_trusted(&procedures.trusted, flow) {
         return Err(sender::untrusted(flow));
     }
-    let authorisation = Authorisation::read(request)?;
-    let service = authorisation.services.first().copied().unwrap_or(Service::Mcptt);
-    let (user, third_party) = registrant(cx, request, service)?;
-    let (id, impu) = (user.id().clone(), user.impu().parse::<Uri>().map_err(bad_request)?);
+    let infos = infos_in(request)?;
+    let service = infos.first().map_or(Service::Mcptt, |(service, _)| *service);
+    let (impu, third_party) = registrant(access, cx, request, service)?;
 
     // Every Contact is checked before any is bound, so that a refusal changes nothing.
+    let client_id = infos.iter().find_map(|(_, info)| info.client_id.as_deref());
+    let is_guest = cx.directory.user_by_impu(&impu).is_none();
     let mut bindings = Vec::new();
     for contact in request.addresses("Contact") {
         let expires = contact.params.get("expires").and_then(delta_seconds).or(request.expires());
         let expires = Duration::from_secs(expires.unwrap_or(DEFAULT_EXPIRES).into())
             .min(procedures.max_expires);
         let target = match third_party {
-            true => Target::new(impu.clone()).through([loose_route(&contact)?]),
+            true => {
+                Target::new(impu.parse().map_err(bad_request)?).through([loose_route(&contact)?])
+            }
             false => Target::new(sip_uri(&contact)?)
                 .through(request.addresses("Path").map(|hop| hop.uri()).collect::<Vec<_>>()),
         };
-        let client_id = authorisation.client_id.clone().or_else(|| instance_of(&contact));
+        let client_id = client_id.map(Box::from).or_else(|| instance_of(&contact));
         bindings.push(Binding {
-            key: contact.uri().as_str().into(),
-            target: target.seen_on(flow),
+            // One S-CSCF may serve the user at several identities.
+            key: match is_guest {
+                true => format!("{} {impu}", contact.uri()).into(),
+                false => contact.uri().as_str().into(),
+            },
+            target: if request.is_direct() { target.pinned_to(flow) } else { target.seen_on(flow) },
             expires: cx.now + expires,
             client_id: client_id.filter(|_| !third_party),
             call_id: request.call_id().into(),
             cseq: request.cseq(),
+            authorisation: None,
         });
     }
     let remove_all = request.has("Contact", "*");
     if remove_all && (request.expires() != Some(0) || !bindings.is_empty()) {
         return Err(bad_request("Contact: * must stand alone, with Expires: 0"));
     }
-    let touched = |old: &&Binding| remove_all || bindings.iter().any(|new| new.key == old.key);
+
+    let (user, services) = match authorise(access, cx, &impu, &infos, &mut bindings) {
+        Ok(authorised) => authorised,
+        Err(error) if error.awaits_keys() && access.keys.hold(incoming) => return Ok(()),
+        // TS 24.379 §7.3.2: this IMS client is no MC client, or has yet to show its token.
+        Err(TokenError::Absent) if third_party && infos.is_empty() => (None, Vec::new()),
+        Err(error) => return Err(error.refusal(service)),
+    };
+    // An S-CSCF reads the time that it was granted from Expires.
+    let granted = request.expires().filter(|_| third_party);
+    let granted = granted.map(|asked| procedures.max_expires.as_secs().min(asked.into()));
+    let ok = Reply::new(StatusCode::OK).with(|it| it.optional_header("Expires", granted));
+    let Some(user) = user else {
+        cx.sip.respond(cx.now, incoming.key, ok);
+        return Ok(());
+    };
+    let id = user.id().clone();
+    if remove_all {
+        let ended = |old: &Binding| Binding { expires: cx.now, ..old.clone() };
+        bindings.extend(user.bound_at(&impu).map(ended));
+    }
+    let touched = |old: &&Binding| bindings.iter().any(|new| new.key == old.key);
     if user
         .bindings()
         .iter()
@@ -106,33 +132,23 @@ pub(crate) fn handle_register(
     let is_known = |new: &Binding| {
         let same_run = |old: &Binding| old.call_id == new.call_id && old.client_id == new.client_id;
         let old = user.bindings().iter().find(|old| old.key == new.key);
-        old.is_some_and(|old| authorisation.services.is_empty() || same_run(old))
+        let gains = |old: &Binding| services.iter().any(|&service| !old.serves(service));
+        old.is_some_and(|old| services.is_empty() || same_run(old) && !gains(old))
     };
     let new = bindings.iter().filter(|binding| binding.expires > cx.now && !is_known(binding));
     let new: Vec<_> = new.map(|binding| binding.target.clone()).collect();
 
-    if remove_all {
-        cx.directory.unbind_all(cx.now, &id);
-    }
     rebind(cx, &id, bindings)
         .map_err(|error| refuse(service, Warning::TooManyAuthorisations, error))?;
+    access.seat(cx, &impu, &id);
     let Some(user) = cx.directory.user(&id) else { return Ok(()) };
     tracing::debug!(user = %id, call_id = request.call_id(), clients = user.bindings().len(), "registered");
-    // An S-CSCF reads the time that it was granted from Expires.
-    let granted = request.expires().filter(|_| third_party);
-    let granted = granted.map(|asked| procedures.max_expires.as_secs().min(asked.into()));
-    let reply = accepted(cx.now, request, user).with(|it| it.optional_header("Expires", granted));
+    let reply = with_bindings(ok, cx.now, request, user.bound_at(&impu));
     memory::save_bindings(cx, &id);
     // A new client is told that it is registered only once a crash cannot undo that.
     let position = if new.is_empty() { Position::default() } else { cx.journal.hurry(cx.now) };
-    let registration = Registration {
-        position,
-        request: incoming.key,
-        reply,
-        user: id,
-        new,
-        services: authorisation.services,
-    };
+    let registration =
+        Registration { position, request: incoming.key, reply, user: id, new, services };
     match registration.may_complete(cx) {
         true => registration.complete(procedures, cx),
         false => procedures.registrations.push_back(registration),
@@ -140,28 +156,77 @@ pub(crate) fn handle_register(
     Ok(())
 }
 
-/// The user in To, and whether someone else registers them. Some clients put the server in To.
-fn registrant<'a>(
-    cx: &'a Context<'_>,
+/// The public identity in To, and whether someone else registers it. Some clients put the server
+/// in To. Only a token can say who is at an identity that is nobody's own.
+fn registrant(
+    access: &Access,
+    cx: &Context<'_>,
     request: &Request,
     service: Service,
-) -> Result<(&'a User, bool), Reply> {
+) -> Result<(String, bool), Reply> {
     let to = request.to().uri();
     if to.scheme() == Scheme::Other {
         return Err(bad_request("To must be a sip: or tel: URI"));
     }
-    let (directory, identity) = (&*cx.directory, to.identity());
-    if let Some(user) = directory.user_by_impu(&identity) {
-        return Ok((user, request.from().uri().identity() != identity));
+    let (identity, from) = (to.identity(), request.from().uri().identity());
+    let is_known = |impu: &String| access.user_at(cx.directory, impu).is_some();
+    let is_server = || {
+        cx.system.psis().service_of(&identity).is_some()
+            || to.ip().is_some()
+            || to.user().is_empty()
+    };
+    let registrant = if !is_known(&identity) && is_server() {
+        sender::claims(request).iter().map(Uri::identity).find(is_known).map(|impu| (impu, false))
+    } else {
+        (is_known(&identity) || access.demands_tokens())
+            .then(|| (identity.clone(), from != identity))
+    };
+    if request.is_direct() && registrant.as_ref().is_none_or(|(impu, _)| *impu != from) {
+        return Err(Reply::new(StatusCode::Forbidden)
+            .warning("a client that connects directly registers only itself"));
     }
-    let is_server = cx.system.psis().service_of(&identity).is_some()
-        || to.ip().is_some()
-        || to.user().is_empty();
-    let claimed =
-        sender::claims(request).iter().find_map(|claim| directory.user_by_impu(&claim.identity()));
-    claimed.filter(|_| is_server).map(|user| (user, false)).ok_or_else(|| {
+    registrant.ok_or_else(|| {
         refuse(service, Warning::UserUnknown, format_args!("{identity} is no user of this system"))
     })
+}
+
+/// The user at `impu`, and the services that this REGISTER authorises. Where tokens are demanded,
+/// each of `bindings` gets those services and what the binding that it continues had.
+fn authorise<'a>(
+    access: &mut Access,
+    cx: &'a Context<'_>,
+    impu: &str,
+    infos: &[(Service, Info)],
+    bindings: &mut [Binding],
+) -> Result<(Option<&'a User>, Vec<Service>), TokenError> {
+    let present = access.user_at(cx.directory, impu);
+    // Leaving takes no token, and an expired one must not prevent it.
+    if !access.demands_tokens() || bindings.iter().all(|binding| binding.expires <= cx.now) {
+        return Ok((present, infos.iter().map(|(service, _)| *service).collect()));
+    }
+    let (user, proved) = match access.authorise_all(cx, impu, infos)? {
+        Some(proof) => (cx.directory.user(&proof.user), proof.services),
+        None => (present, Vec::new()),
+    };
+    for new in bindings.iter_mut().filter(|binding| binding.expires > cx.now) {
+        let former = user.and_then(|user| user.bound_at(impu).find(|old| continues(new, old)));
+        let is_allowed = |service: &Service| {
+            proved.contains(service) || former.is_some_and(|it| it.serves(*service))
+        };
+        let services: Vec<_> = Service::ALL.into_iter().filter(is_allowed).collect();
+        if services.is_empty() {
+            return Err(TokenError::Absent);
+        }
+        new.authorisation = Some(Box::new(Authorisation { impu: impu.into(), services }));
+    }
+    Ok((user, proved))
+}
+
+/// Whether `new` is the client that `old` was, perhaps behind another S-CSCF. A direct client is
+/// known by its address, since anyone with the password can write its Contact.
+fn continues(new: &Binding, old: &Binding) -> bool {
+    let address = |binding: &Binding| binding.target.flow().map(|flow| flow.remote.ip());
+    old.target.uri == new.target.uri && (!new.target.is_pinned() || address(new) == address(old))
 }
 
 /// Applies all the Contacts of a REGISTER or none.
@@ -211,39 +276,35 @@ fn replaces(new: &Binding, old: &Binding) -> bool {
     (old.client_id.is_some() && old.client_id == new.client_id) || old.target.uri == new.target.uri
 }
 
-fn accepted(now: Instant, request: &Request, user: &User) -> Reply {
-    let reply = Reply::new(StatusCode::OK).with(|content| match request.has("Supported", "path") {
+fn with_bindings<'a>(
+    reply: Reply,
+    now: Instant,
+    request: &Request,
+    bindings: impl Iterator<Item = &'a Binding>,
+) -> Reply {
+    let reply = reply.with(|content| match request.has("Supported", "path") {
         true => content.copy_headers(request, &["Path"]),
         false => content,
     });
-    user.bindings().iter().fold(reply, |reply, binding| {
+    bindings.fold(reply, |reply, binding| {
+        let contact = binding.key.split(' ').next().unwrap_or_default();
         let expires = binding.expires.saturating_duration_since(now).as_secs();
-        reply.header("Contact", format_args!("<{}>;expires={expires}", binding.key))
+        reply.header("Contact", format_args!("<{contact}>;expires={expires}"))
     })
 }
 
-impl Authorisation {
-    /// Reads the info bodies of a REGISTER, or of the REGISTER that it encloses.
-    fn read(request: &Request) -> Result<Self, Reply> {
-        let mut parts = parts_of(request)?;
-        let enclosed =
-            parts.iter().filter(|part| part.is("message/sip")).find_map(
-                |part| match Message::parse(part.body.clone()) {
-                    Ok(Message::Request(register)) => register.parts().ok(),
-                    _ => None,
-                },
-            );
-        parts = enclosed.unwrap_or(parts);
-        let mut authorisation = Self::default();
-        for service in
-            Service::ALL.into_iter().filter(|service| parts.get(service.info_type()).is_some())
-        {
-            let client_id = McRequest::info_in(&parts, service)?.client_id.map(Box::from);
-            authorisation.client_id = authorisation.client_id.or(client_id);
-            authorisation.services.push(service);
+/// The info bodies of a REGISTER, or of the REGISTER that it encloses.
+fn infos_in(request: &Request) -> Result<Vec<(Service, Info)>, Reply> {
+    let parts = parts_of(request)?;
+    let enclosed = parts.iter().filter(|part| part.is("message/sip")).find_map(|part| {
+        match Message::parse(part.body.clone()) {
+            Ok(Message::Request(register)) => register.parts().ok(),
+            _ => None,
         }
-        Ok(authorisation)
-    }
+    });
+    let parts = enclosed.unwrap_or(parts);
+    let services = Service::ALL.into_iter().filter(|it| parts.get(it.info_type()).is_some());
+    services.map(|service| Ok((service, McRequest::info_in(&parts, service)?))).collect()
 }
 
 fn sip_uri(contact: &Address<'_>) -> Result<Uri, Reply> {

@@ -7,6 +7,8 @@ use muster_bodies::LocationConfiguration;
 use muster_sip::{Listener, Method};
 use muster_system::System;
 
+use crate::AuthSettings;
+
 use crate::ProbeSettings;
 
 /// The methods that the engine handles besides those of a call.
@@ -26,6 +28,8 @@ pub struct Settings {
     pub sip: muster_sip::Settings,
     /// The addresses whose word on a user's identity is believed.
     pub trusted: Vec<IpNet>,
+    /// How users prove who they are.
+    pub auth: AuthSettings,
     /// The longest registration that is granted.
     pub max_expires: Duration,
     /// How the core and the partners are asked whether they live.
@@ -74,8 +78,10 @@ impl Settings {
             sip: muster_sip::Settings {
                 extensions: &EXTENSIONS,
                 report_dialogs: true,
+                check_sources: true,
                 ..muster_sip::Settings::new(&system.domain, listeners, &METHODS)
             },
+            auth: AuthSettings::new(&system.domain),
             system,
             trusted: Vec::new(),
             // What an IMS client asks for (TS 24.229 §5.1.1.2.1), and an S-CSCF's margin on top.

@@ -4,7 +4,7 @@
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use muster_bodies::{Icsi, McId, media_type};
+use muster_bodies::{Icsi, Info, McId, media_type};
 use muster_sip::{
     CallEvent, CallKey, Contact, Content, End, Reply, Request, Response, StatusCode, TimerQueue,
 };
@@ -13,7 +13,7 @@ use slotmap::SparseSecondaryMap;
 
 use crate::{
     Forwarding, RemoteSession,
-    forwarding::{END_TO_END, own_contact, relayed},
+    forwarding::{END_TO_END, end_to_end, own_contact, relayed},
 };
 
 /// Timer C of a proxy (RFC 3261 §16.6): the caller may vanish without a CANCEL.
@@ -35,8 +35,8 @@ struct Side {
     icsi: Icsi,
     /// Whom this side talks to; `None` for our user's client.
     partner: Option<PartnerId>,
-    /// The user of ours whom this side has invited.
-    invitee: Option<McId>,
+    /// Whose client that is.
+    user: Option<McId>,
     /// What that peer last said about its media.
     sdp: Option<Bytes>,
     deadline: Option<Instant>,
@@ -78,10 +78,10 @@ impl CallRelay {
                 .optional_header("Answer-Mode", mode)
                 .copy_body(invite)
         });
-        let outbound = cx.sip.invite(cx.now, session.contact(cx.system, icsi), requests);
+        let outbound = cx.sip.invite(cx.now, session.contact(cx, icsi), requests);
         let group = request.info.calling_group_id.as_ref().map(tracing::field::display);
         tracing::debug!(group, call_id = invite.call_id(), user = %id, "relaying an invitation");
-        self.pair(cx.now, request, [(inbound, Some(partner)), (outbound, None)]);
+        self.pair(cx.now, request, &id, [(inbound, Some(partner)), (outbound, None)]);
         Ok(())
     }
 
@@ -97,7 +97,12 @@ impl CallRelay {
         let inbound = cx.sip.take_call(cx.now, &request.incoming, own_contact(forwarding.icsi));
         let outbound =
             cx.sip.invite(cx.now, own_contact(forwarding.icsi), [forwarding.outgoing(cx.system)]);
-        self.pair(cx.now, request, [(inbound, None), (outbound, Some(forwarding.partner))]);
+        self.pair(
+            cx.now,
+            request,
+            &forwarding.user,
+            [(inbound, None), (outbound, Some(forwarding.partner))],
+        );
         Ok(())
     }
 
@@ -161,7 +166,9 @@ impl CallRelay {
             }
             CallEvent::Ended(end) => {
                 let content = match &end {
-                    End::HungUp(request) => Content::default().copy_headers(request, &END_TO_END),
+                    End::HungUp(request) => {
+                        Content::default().copy_headers(request, end_to_end(request))
+                    }
                     End::Unacknowledged | End::Expired => {
                         Content::default().reason(408, &end.to_string())
                     }
@@ -210,20 +217,20 @@ impl CallRelay {
         &mut self,
         now: Instant,
         request: &McRequest,
+        user: &McId,
         calls: [(CallKey, Option<PartnerId>); 2],
     ) {
         let [(inbound, caller), (outbound, callee)] = calls;
-        let side = |other, partner, sdp| Side {
+        let side = |other, partner: Option<PartnerId>, sdp| Side {
             other,
             icsi: request.icsi(),
             partner,
-            invitee: None,
+            user: partner.is_none().then(|| user.clone()),
             sdp,
             deadline: None,
         };
         let offer = request.parts.get(media_type::SDP).map(|sdp| Bytes::copy_from_slice(sdp));
-        let invitee = request.info.request_uri.clone().filter(|_| callee.is_none());
-        let mut ringing = Side { invitee, ..side(inbound, callee, None) };
+        let mut ringing = side(inbound, callee, None);
         self.timers.set(outbound, &mut ringing.deadline, Some(now + LONGEST_RINGING));
         self.sides.insert(inbound, side(outbound, caller, offer));
         self.sides.insert(outbound, ringing);
@@ -262,7 +269,7 @@ impl Side {
         let session = self
             .partner
             .and_then(|partner| RemoteSession::named_by(partner, self.icsi.service(), response));
-        let contact: Option<Contact> = session.map(|session| session.contact(cx.system, self.icsi));
+        let contact: Option<Contact> = session.map(|session| session.contact(cx, self.icsi));
         contact.into_iter().for_each(|contact| cx.sip.set_contact(self.other, contact));
         let psi = cx.system.psis().get(self.icsi.service(), Role::Participating);
         let reply =
@@ -279,14 +286,29 @@ impl Side {
     fn claims_unheld_alias(&self, cx: &Context<'_>, response: &Response) -> bool {
         let service = self.icsi.service();
         let info = response.parts().ok().and_then(|parts| McRequest::info_in(&parts, service).ok());
-        self.invitee.as_ref().zip(info).is_some_and(|(user, info)| {
+        self.user.as_ref().zip(info).is_some_and(|(user, info)| {
             info.functional_alias != cx.verified_alias(service, user, &info)
         })
     }
 
+    /// Whether a body that would pass untouched names another caller than this side's user.
+    fn names_another(&self, request: &Request) -> bool {
+        let service = self.icsi.service();
+        let parts = request.parts().unwrap_or_default();
+        parts.iter().filter(|part| part.is(service.info_type())).any(|part| {
+            let caller = Info::parse(service, &part.body).map(|info| info.calling_user_id);
+            !caller.is_ok_and(|caller| caller.is_none() || caller == self.user)
+        })
+    }
+
     fn relay_offer(&mut self, cx: &mut Context<'_>, key: CallKey, request: &Request) {
-        let content = Content::default().copy_headers(request, &END_TO_END).copy_body(request);
+        let content =
+            Content::default().copy_headers(request, end_to_end(request)).copy_body(request);
         match request.sdp() {
+            _ if request.is_direct() && self.names_another(request) => {
+                let cause = "the info body is unreadable, or names another user as the caller";
+                cx.sip.answer(cx.now, key, Reply::new(StatusCode::Forbidden).warning(cause));
+            }
             None => cx.sip.answer(cx.now, key, no_offer()),
             Some(sdp) if cx.sip.reinvite(cx.now, self.other, content) => self.sdp = Some(sdp),
             Some(_) => {

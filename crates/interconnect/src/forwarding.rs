@@ -1,7 +1,7 @@
 //! What our participating function checks and changes in a request that it passes on.
 
-use muster_bodies::{GroupId, Icsi, Info, McId, Warning};
-use muster_sip::{Contact, Content, Outcome, Outgoing, Reply, StatusCode, Target};
+use muster_bodies::{GroupId, Icsi, Info, McId, Service, Warning};
+use muster_sip::{Contact, Content, Outcome, Outgoing, Part, Reply, Request, StatusCode, Target};
 use muster_system::{Context, McRequest, PartnerId, Role, System};
 
 use crate::RemoteSession;
@@ -9,11 +9,17 @@ use crate::RemoteSession;
 /// Headers that mean the same on both sides of a relay.
 pub(crate) const END_TO_END: [&str; 3] = ["Resource-Priority", "Referred-By", "Reason"];
 
+/// Those of them that are passed on from `request`. Nobody vouches for a direct client's referrer.
+pub(crate) fn end_to_end(request: &Request) -> &'static [&'static str] {
+    if request.is_direct() { &["Resource-Priority", "Reason"] } else { &END_TO_END }
+}
+
 /// A request of our user on its way to a partner's controlling function.
 #[derive(Debug)]
 pub struct Forwarding {
     pub(crate) partner: PartnerId,
     pub(crate) icsi: Icsi,
+    pub(crate) user: McId,
     target: Target,
     max_forwards: u8,
     content: Content,
@@ -61,14 +67,22 @@ impl Forwarding {
             ..request.info.clone()
         };
         let info = info.write(service);
-        let others = request.parts.iter().filter(|part| !part.is(service.info_type()));
+        let is_info = |part: &Part| Service::ALL.iter().any(|it| part.is(it.info_type()));
+        let others = request.parts.iter().filter(|part| !is_info(part));
         let mut parts: Vec<_> = others.map(|part| (&*part.media_type, &part.body[..])).collect();
         parts.push((service.info_type(), &info));
         let content = (cx.system.headers(icsi, Role::Participating))
-            .copy_headers(&request.incoming.request, &END_TO_END)
+            .copy_headers(&request.incoming.request, end_to_end(&request.incoming.request))
             .copy_headers(&request.incoming.request, &["Accept"])
             .parts(&parts);
-        Ok(Self { partner: id, icsi, target, max_forwards: request.hops_left()?, content })
+        Ok(Self {
+            partner: id,
+            icsi,
+            user: user.clone(),
+            target,
+            max_forwards: request.hops_left()?,
+            content,
+        })
     }
 
     pub(crate) fn outgoing<'a>(&'a self, system: &'a System) -> Outgoing<'a> {

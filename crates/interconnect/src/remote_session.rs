@@ -2,11 +2,13 @@
 //!
 //! It holds the partner's own identity, encoded. So a user can rejoin or subscribe long after
 //! leaving, and yet we keep nothing for a group whose end we may never hear of.
+//! An identity that does not point into the partner's system is signed, or a user could have us send
+//! a request to anyone whom a proxy on the way to the partner can reach.
 
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use muster_bodies::{Icsi, Service, Warning};
 use muster_sip::{Common, Contact, Reply, Uri};
-use muster_system::{McRequest, PartnerId, System};
+use muster_system::{Context, McRequest, PartnerId, System};
 
 const PREFIX: &str = "remote-";
 
@@ -24,11 +26,17 @@ pub struct RemoteSession {
 impl RemoteSession {
     /// The session that `uri`, one of our mapped identities, stands for.
     pub fn behind(system: &System, uri: &Uri) -> Option<Self> {
-        let decoded = URL_SAFE_NO_PAD.decode(uri.user().strip_prefix(PREFIX)?).ok()?;
+        let user = uri.user();
+        let decoded = URL_SAFE_NO_PAD.decode(user.strip_prefix(PREFIX)?.split('.').next()?).ok()?;
         let (&service, rest) = decoded.split_first()?;
         let service = *Service::ALL.get(usize::from(service))?;
         let (domain, uri) = str::from_utf8(rest).ok()?.split_once(' ')?;
         Some(Self { partner: system.partner_for(Some(domain))?, service, uri: uri.parse().ok()? })
+    }
+
+    /// Whether `uri` is what we would call this session. A signature does not outlive a restart.
+    pub fn is_called(&self, cx: &Context<'_>, uri: &Uri) -> bool {
+        self.is_at_partner(cx.system) || uri.user() == self.name(cx)
     }
 
     /// The session whose identity is the Contact of a partner's `message`.
@@ -47,16 +55,24 @@ impl RemoteSession {
     }
 
     /// Our Contact towards a client in this session.
-    pub(crate) fn contact(&self, system: &System, icsi: Icsi) -> Contact {
-        let plain = format!(
-            "{}{} {}",
-            char::from(self.service as u8),
-            system.partner(self.partner).domain,
-            self.uri
-        );
-        Contact {
-            user: [PREFIX, &URL_SAFE_NO_PAD.encode(plain)].concat().into(),
-            params: [icsi.contact_params(), ";isfocus"].concat().into(),
-        }
+    pub(crate) fn contact(&self, cx: &Context<'_>, icsi: Icsi) -> Contact {
+        let params = [icsi.contact_params(), ";isfocus"].concat();
+        Contact { user: self.name(cx).into(), params: params.into() }
+    }
+
+    fn name(&self, cx: &Context<'_>) -> String {
+        let domain = &cx.system.partner(self.partner).domain;
+        let plain = format!("{}{domain} {}", char::from(self.service as u8), self.uri);
+        let name = [PREFIX, &URL_SAFE_NO_PAD.encode(&plain)].concat();
+        if self.is_at_partner(cx.system) { name } else { format!("{name}.{}", cx.sip.seal(&plain)) }
+    }
+
+    fn is_at_partner(&self, system: &System) -> bool {
+        let domain = self.uri.host().to_ascii_lowercase();
+        self.uri.params().get("maddr").is_none()
+            && match self.uri.ip() {
+                Some(address) => system.partner(self.partner).sends_from(address),
+                None => system.partner_for(Some(&domain)) == Some(self.partner),
+            }
     }
 }

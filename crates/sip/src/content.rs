@@ -13,7 +13,7 @@ use crate::{Head, Response, StatusCode, Target, multipart, syntax::Quoted};
 pub(crate) const SDP: &str = "application/sdp";
 
 /// Further headers and a body.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct Content {
     headers: String,
     media_type: String,

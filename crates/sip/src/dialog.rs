@@ -82,14 +82,15 @@ impl Dialog {
     /// The dialog that our response to `request` creates (§12.1.1).
     pub(crate) fn answering(request: &Request, flow: Flow, local_tag: Token) -> Self {
         let from = request.from().uri();
-        let uri = contact_of(request).unwrap_or_else(|| from.clone());
+        let target = Target::new(contact_of(request).unwrap_or_else(|| from.clone()))
+            .through(route_of(request));
         Self {
             call_id: request.call_id().into(),
             local_uri: request.to().uri().as_str().into(),
             local_tag,
             remote_uri: from.as_str().into(),
             remote_tag: request.from_tag().into(),
-            target: Target::new(uri).through(route_of(request)).seen_on(flow),
+            target: if request.is_direct() { target.pinned_to(flow) } else { target.seen_on(flow) },
             max_forwards: 70,
             local_cseq: 0,
             remote_cseq: Some(request.cseq()),
@@ -97,9 +98,11 @@ impl Dialog {
     }
 
     fn established(&self, message: &Common, tag: &str, route: Vec<Uri>, flow: Flow) -> Self {
-        let target = match contact_of(message) {
-            Some(uri) => Target::new(uri).through(route).seen_on(flow),
-            None => self.target.clone(),
+        let pinned = self.target.flow().filter(|_| self.target.is_pinned());
+        let target = match (contact_of(message), pinned) {
+            (Some(uri), Some(pinned)) => Target::new(uri).through(route).pinned_to(pinned),
+            (Some(uri), None) => Target::new(uri).through(route).seen_on(flow),
+            (None, _) => self.target.clone(),
         };
         Self { remote_tag: tag.into(), target, max_forwards: 70, ..self.clone() }
     }
@@ -116,6 +119,10 @@ impl Dialog {
 
     pub(crate) fn call_id(&self) -> &str {
         &self.call_id
+    }
+
+    pub(crate) fn remote_uri(&self) -> &str {
+        &self.remote_uri
     }
 
     pub(crate) fn target(&self) -> &Target {
@@ -149,7 +156,9 @@ impl Dialog {
         }
         let was_secure = self.target.flow().is_some_and(|flow| flow.is_secure());
         if let Some(flow) = flow.filter(|flow| flow.is_secure() || !was_secure) {
-            self.target = self.target.clone().seen_on(flow);
+            let target = self.target.clone();
+            self.target =
+                if target.is_pinned() { target.pinned_to(flow) } else { target.seen_on(flow) };
         }
     }
 

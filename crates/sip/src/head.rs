@@ -6,7 +6,7 @@ use bytestring::ByteString;
 use crate::syntax::{Span, is_token, split};
 
 /// The header fields of a message or body part, as slices of the bytes received.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct Head {
     text: ByteString,
     fields: Vec<(Span, Span)>,

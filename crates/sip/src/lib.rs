@@ -14,6 +14,7 @@ mod locator;
 mod message;
 mod multipart;
 mod peer_names;
+mod redacted;
 mod syntax;
 mod target;
 mod timers;
@@ -24,7 +25,7 @@ mod writer;
 
 pub use agent::{
     Agent, CallEvent, CallKey, End, Event, Health, Incoming, Load, PartCheck, PeerAddress, PeerKey,
-    PeerNews, Probing, Settings, SubscriptionEvent, SubscriptionKey,
+    PeerNews, Probing, Settings, Stray, SubscriptionEvent, SubscriptionKey,
 };
 pub use content::{Contact, Content, Outgoing, Reply};
 pub use dialog::SavedDialog;

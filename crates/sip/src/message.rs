@@ -26,6 +26,7 @@ pub enum Message {
 pub struct Request {
     uri: Uri,
     pub(crate) peer_names: PeerNames,
+    is_direct: bool,
     common: Common,
 }
 
@@ -37,7 +38,7 @@ pub struct Response {
 }
 
 /// What requests and responses share.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Common {
     head: Head,
     body: Bytes,
@@ -101,6 +102,7 @@ impl Message {
             .and_then(|line| Ok((Common::check(&head, &line, bytes.slice(body_start..))?, line)));
         match checked {
             Ok((common, StartLine::Request(_, uri))) => Ok(Self::Request(Request {
+                is_direct: false,
                 uri,
                 peer_names: PeerNames::default(),
                 common: Common { head, ..common },
@@ -171,6 +173,17 @@ impl Request {
     /// The method as written, which an extension method needs.
     pub fn method_name(&self) -> &str {
         self.start_line().split(' ').next().unwrap_or_default()
+    }
+
+    /// Whether it is from a client that nobody vouches for, and whose dialogs are therefore
+    /// [pinned](crate::Target::pinned_to).
+    pub fn is_direct(&self) -> bool {
+        self.is_direct
+    }
+
+    /// Says that it [is direct](Request::is_direct).
+    pub fn mark_direct(&mut self) {
+        self.is_direct = true;
     }
 
     /// Max-Forwards; 70 if it is absent or unreadable.

@@ -17,7 +17,7 @@ const MAX_DEPTH: usize = 3;
 pub struct Parts(Vec<Part>);
 
 /// One part of a body.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Part {
     /// The media type without parameters, as written.
     pub media_type: ByteString,

@@ -21,6 +21,7 @@ enum Path {
     Unknown,
     Seen(Flow),
     Fixed(Flow),
+    Pinned(Flow),
     ByWayOf(Uri),
 }
 
@@ -47,6 +48,27 @@ impl Target {
         Self { path: Path::Fixed(flow), ..self }
     }
 
+    /// Sends nothing but to the peer on `flow`, whose word on addresses is not taken. Unlike with
+    /// [`Target::fixed_to`], that holds for every dialog that a request to it begins.
+    pub fn pinned_to(self, flow: Flow) -> Self {
+        Self { path: Path::Pinned(flow), ..self }
+    }
+
+    /// Whether it is [pinned](Target::pinned_to).
+    pub fn is_pinned(&self) -> bool {
+        matches!(self.path, Path::Pinned(_))
+    }
+
+    /// Whether a request on `flow` comes from where this peer is, and no less securely.
+    pub(crate) fn sends_on(&self, flow: Flow) -> bool {
+        let is_there = match self.path {
+            Path::Pinned(pinned) => pinned.remote == flow.remote,
+            _ => [self.flow().map(|seen| seen.remote.ip()), self.next_hop().ip()]
+                .contains(&Some(flow.remote.ip())),
+        };
+        is_there && (flow.is_secure() || !self.flow().is_some_and(|seen| seen.is_secure()))
+    }
+
     /// Sends to wherever `proxy` leads, which may be a name, whatever the other URIs say. It adds
     /// no Route header; [`Target::through`] does.
     pub fn by_way_of(self, proxy: Uri) -> Self {
@@ -62,7 +84,7 @@ impl Target {
     pub fn flow(&self) -> Option<Flow> {
         match self.path {
             Path::Unknown | Path::ByWayOf(_) => None,
-            Path::Seen(flow) | Path::Fixed(flow) => Some(flow),
+            Path::Seen(flow) | Path::Fixed(flow) | Path::Pinned(flow) => Some(flow),
         }
     }
 
@@ -72,6 +94,9 @@ impl Target {
         match self.flow().filter(|flow| !is_ours(flow)) {
             Some(old) => {
                 let flow = Flow::towards(old.remote, old.transport, listeners);
+                if self.is_pinned() {
+                    return self.pinned_to(flow.unwrap_or(old));
+                }
                 // To forget that it was TLS would let a plain transport take its place.
                 let flow = flow.or(Some(old).filter(Flow::is_secure));
                 Self { path: flow.map_or(Path::Unknown, Path::Seen), ..self }
@@ -105,6 +130,15 @@ impl Target {
         let (hop, secure) = (self.next_hop(), self.needs_tls());
         let host = self.host_to_prove();
         let known = self.flow().filter(|flow| flow.is_secure() == secure);
+        if self.is_pinned() {
+            // Once its connection has closed, the peer may be called at its own address.
+            let dial = |flow: Flow| {
+                let is_own = flow.transport.is_reliable() && hop.ip() == Some(flow.remote.ip());
+                let port = hop.port().unwrap_or(flow.transport.default_port());
+                if is_own { SocketAddr::new(flow.remote.ip(), port) } else { flow.remote }
+            };
+            return known.map(|flow| Way::back(hop.host(), flow, dial(flow)));
+        }
         if let Path::Fixed(_) = self.path {
             return known.map(|flow| Way::to(host, flow, flow.remote));
         }
@@ -129,7 +163,10 @@ impl Target {
     /// What to look up, if the next hop is a domain name.
     pub(crate) fn name(&self) -> Option<Name> {
         let hop = self.next_hop();
-        if matches!(self.path, Path::Fixed(_)) || hop.host().is_empty() || hop.ip().is_some() {
+        if matches!(self.path, Path::Fixed(_) | Path::Pinned(_))
+            || hop.host().is_empty()
+            || hop.ip().is_some()
+        {
             return None;
         }
         let secure = self.needs_tls();

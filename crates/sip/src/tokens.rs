@@ -2,10 +2,12 @@
 
 use std::fmt;
 
+use hmac::{Hmac, KeyInit, Mac};
 use rand_chacha::{
     ChaCha12Rng,
     rand_core::{RngCore, SeedableRng},
 };
+use sha2::Sha256;
 
 /// A source of random values. The same seed gives the same values, so a test replays exactly.
 #[derive(Debug)]
@@ -31,10 +33,17 @@ impl Tokens {
 
     /// A token of 80 random bits.
     pub fn token(&mut self) -> Token {
-        const ALPHABET: &[u8; 32] = b"0123456789abcdefghjkmnpqrstvwxyz";
-        let mut text = [0; Token::LENGTH];
-        self.0.fill_bytes(&mut text);
-        Token(text.map(|byte| ALPHABET[usize::from(byte % 32)]))
+        let mut bytes = [0; Token::LENGTH];
+        self.0.fill_bytes(&mut bytes);
+        Token::of(bytes)
+    }
+
+    /// A token that depends on `text` and the seed alone, and tells nothing of the seed.
+    pub(crate) fn seal(&self, text: &str) -> Token {
+        let mut key = [0; 64];
+        key[..32].copy_from_slice(&self.0.get_seed());
+        let signature = Hmac::<Sha256>::new(&key.into()).chain_update(text).finalize().into_bytes();
+        Token::of(std::array::from_fn(|index| signature[index]))
     }
 }
 
@@ -44,6 +53,11 @@ pub struct Token([u8; Self::LENGTH]);
 
 impl Token {
     const LENGTH: usize = 16;
+
+    fn of(bytes: [u8; Self::LENGTH]) -> Self {
+        const ALPHABET: &[u8; 32] = b"0123456789abcdefghjkmnpqrstvwxyz";
+        Self(bytes.map(|byte| ALPHABET[usize::from(byte % 32)]))
+    }
 
     /// Reads a token back from the wire, where a peer may have changed its case.
     pub fn parse(text: &str) -> Option<Self> {

@@ -114,7 +114,7 @@ impl Flow {
 
 /// A message for the driver to send. One that cannot be sent goes back to
 /// [`Agent::handle_undelivered`](crate::Agent::handle_undelivered).
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Transmit {
     /// The path to use.
     pub flow: Flow,

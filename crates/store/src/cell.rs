@@ -1,7 +1,7 @@
 //! How each kind of value stands in a column. These spellings are the stored format: they never change.
 
 use muster_bodies::{Alias, AnswerMode, Disposition, GroupId, Icsi, McId, Service, Uuid};
-use muster_directory::{AliasPattern, Right};
+use muster_directory::{AliasPattern, Authorisation, Right};
 use muster_sip::{Flow, Target, Token, Transport, Uri};
 use muster_system::{Date, Happening, Origin, SavedBinding, Serial};
 use serde_json::{Value as Json, json};
@@ -180,14 +180,19 @@ impl<A: Element, B: Element> Element for (A, B) {
 
 impl Element for SavedBinding {
     fn to_json(&self) -> Json {
-        json!({
+        let mut json = json!({
             "contact": self.key,
             "target": write_target(&self.target),
             "expires_at": self.expires.0,
             "client_id": self.client_id,
             "call_id": self.call_id,
             "cseq": self.cseq,
-        })
+        });
+        if let Some(Authorisation { impu, services }) = self.authorisation.as_deref() {
+            let [mcptt, mcdata] = Service::ALL.map(|service| services.contains(&service));
+            json["authorised"] = json!({ "impu": impu, "mcptt": mcptt, "mcdata": mcdata });
+        }
+        json
     }
 
     fn from_json(json: &Json) -> Option<Self> {
@@ -198,8 +203,19 @@ impl Element for SavedBinding {
             client_id: json["client_id"].as_str().map(String::from),
             call_id: json["call_id"].as_str()?.into(),
             cseq: json["cseq"].as_u64()?.try_into().ok()?,
+            authorisation: match json.get("authorised") {
+                Some(authorised) => Some(Box::new(read_authorisation(authorised)?)),
+                None => None,
+            },
         })
     }
+}
+
+fn read_authorisation(json: &Json) -> Option<Authorisation> {
+    let allowed =
+        Service::ALL.into_iter().zip(["mcptt", "mcdata"]).filter(|(_, it)| json[*it] == true);
+    let services = allowed.map(|(service, _)| service).collect();
+    Some(Authorisation { impu: json["impu"].as_str()?.into(), services })
 }
 
 fn write_target(target: &Target) -> Json {
@@ -207,7 +223,11 @@ fn write_target(target: &Target) -> Json {
     let flow = target.flow().map(|flow| {
         json!([flow.transport.name(), flow.local.to_string(), flow.remote.to_string()])
     });
-    json!({ "uri": target.uri.as_str(), "route": route, "flow": flow })
+    let mut json = json!({ "uri": target.uri.as_str(), "route": route, "flow": flow });
+    if target.is_pinned() {
+        json["pinned"] = true.into();
+    }
+    json
 }
 
 fn read_target(json: &Json) -> Option<Target> {
@@ -219,9 +239,6 @@ fn read_target(json: &Json) -> Option<Target> {
         return Some(target);
     }
     let (local, remote) = (flow[1].as_str()?.parse().ok()?, flow[2].as_str()?.parse().ok()?);
-    Some(target.seen_on(Flow {
-        transport: Transport::from_name(flow[0].as_str()?)?,
-        local,
-        remote,
-    }))
+    let flow = Flow { transport: Transport::from_name(flow[0].as_str()?)?, local, remote };
+    Some(if json["pinned"] == true { target.pinned_to(flow) } else { target.seen_on(flow) })
 }

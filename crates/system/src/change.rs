@@ -50,6 +50,7 @@ pub struct SavedBinding {
     pub client_id: Option<String>,
     pub call_id: String,
     pub cseq: u32,
+    pub authorisation: Option<Box<muster_directory::Authorisation>>,
 }
 
 /// A watch for a partner.

@@ -45,7 +45,9 @@ impl<'a> Route<'a> {
             Some(user) if !user.rights().has(Right::Participate) => {
                 Err(Unroutable::MayNotParticipate)
             }
-            Some(user) if !user.is_bound() => Err(Unroutable::NotBound),
+            Some(user) if !user.bindings().iter().any(|client| client.serves(service)) => {
+                Err(Unroutable::NotBound)
+            }
             Some(user) => Ok(Self::Local(user)),
             None => match system.partner_for(id.domain()).map(|partner| system.partner(partner)) {
                 Some(partner) if partner.shares(service) => Ok(Self::Partner(partner)),
@@ -63,18 +65,25 @@ impl<'a> Route<'a> {
         max_forwards: u8,
         fill: impl FnOnce(Content) -> Content,
     ) -> Requests<'a> {
-        let (role, to, clients, server) = match self {
-            Self::Local(user) => (Role::Participating, user.impu(), user.bindings(), None),
+        let service = icsi.service();
+        let mut targets = SmallVec::<[_; 1]>::new();
+        let role = match self {
+            Self::Local(user) => {
+                let clients = user.bindings().iter().filter(|client| client.serves(service));
+                targets.extend(clients.map(|client| (&client.target, user.impu_of(client))));
+                Role::Participating
+            }
             Self::Partner(partner) => {
-                let target = partner.target(icsi.service(), Role::Participating);
-                (Role::Controlling, target.uri.as_str(), &[][..], Some(target))
+                let target = partner.target(service, Role::Participating);
+                targets.push((target, target.uri.as_str()));
+                Role::Controlling
             }
         };
-        let from = system.psis().get(icsi.service(), role).as_str();
-        let contents = std::iter::repeat_n(fill(system.headers(icsi, role)), clients.len().max(1));
-        let targets = clients.iter().map(|binding| &binding.target).chain(server);
-        let request = |(target, content)| Outgoing { target, from, to, max_forwards, content };
-        targets.zip(contents).map(request).collect()
+        let from = system.psis().get(service, role).as_str();
+        let contents = std::iter::repeat_n(fill(system.headers(icsi, role)), targets.len());
+        let request =
+            |((target, to), content)| Outgoing { target, from, to, max_forwards, content };
+        targets.into_iter().zip(contents).map(request).collect()
     }
 }
 

@@ -70,9 +70,9 @@ impl Info {
             n if n == names.request_uri => {
                 self.request_uri = xml.text(e)?.and_then(|text| text.parse().ok());
             }
-            n if n == names.calling_user_id => self.calling_user_id = xml.identity(e)?,
+            n if n == names.calling_user_id => once(&mut self.calling_user_id, xml, e)?,
             n if n == names.called_party_id => self.called_party_id = xml.identity(e)?,
-            n if n == names.calling_group_id => self.calling_group_id = xml.identity(e)?,
+            n if n == names.calling_group_id => once(&mut self.calling_group_id, xml, e)?,
             n if n == names.client_id => self.client_id = xml.string(e)?,
             n if n == names.criteria => self.criteria = Some(xml.string(e)?.unwrap_or_default()),
             _ => {}
@@ -107,6 +107,23 @@ fn read_users(xml: &mut Walker, list: &Element, users: &mut Vec<McId>) -> Result
         if user.is_extension("user") {
             users.extend(xml.identity(&user)?);
         }
+    }
+    Ok(())
+}
+
+/// Reads an identity that must not be contradicted: a body that we check is relayed as it came, and
+/// its next reader may take the other one.
+fn once<T: std::str::FromStr<Err = crate::IdError> + PartialEq + AsRef<str>>(
+    known: &mut Option<T>,
+    xml: &mut Walker,
+    e: &Element,
+) -> Result<(), BodyError> {
+    match xml.identity::<T>(e)? {
+        Some(id) if known.as_ref().is_some_and(|known| *known != id) => {
+            return Err(BodyError::value(e.name, id.as_ref(), "the one named before"));
+        }
+        Some(id) => *known = Some(id),
+        None => {}
     }
     Ok(())
 }

@@ -85,7 +85,11 @@ impl Client {
         let listeners = [Transport::Udp, Transport::Tcp]
             .map(|transport| Listener { transport, address: ports.sip });
         let methods = &[Method::MESSAGE, Method::NOTIFY];
+        let username = settings.impu.as_str().split_once(':').unwrap_or_default().1;
+        let credentials =
+            |password| muster_sip::Credentials { username: username.into(), password, realm: None };
         let sip = muster_sip::Settings {
+            credentials: settings.password.clone().map(credentials),
             udp_limit: settings.udp_limit,
             ..muster_sip::Settings::new(&settings.domain, listeners.into(), methods)
         };

@@ -53,6 +53,7 @@ impl Lab {
             client_id: None,
             call_id: "call".into(),
             cseq: 1,
+            authorisation: None,
         }
     }
 

@@ -97,7 +97,7 @@ impl Bundle {
             partner,
             request: request.clone(),
             hops,
-            contact: session.contact(cx.system, request.icsi()),
+            contact: session.contact(cx, request.icsi()),
             profile,
             local: None,
             invitees: BTreeMap::new(),

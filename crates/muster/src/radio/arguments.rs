@@ -1,6 +1,7 @@
 //! The command line of `muster client`.
 
 use std::{
+    convert::Infallible,
     fs,
     net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs, UdpSocket},
     path::PathBuf,
@@ -10,7 +11,7 @@ use std::{
 use clap::{Args, ValueEnum};
 use muster_bodies::{AccessToken, McId};
 use muster_client::{Answering, Settings};
-use muster_sip::Transport;
+use muster_sip::{Password, Transport};
 
 use super::{
     Failure, Result,
@@ -48,8 +49,11 @@ pub(crate) struct Arguments {
     #[arg(long)]
     domain: Option<String>,
     /// The access token for service authorisation
-    #[arg(long, env = "MUSTER_TOKEN", hide_env_values = true)]
-    token: Option<String>,
+    #[arg(long, env = "MUSTER_TOKEN", hide_env_values = true, value_parser = token)]
+    token: Option<AccessToken>,
+    /// Your password, for a server that does not trust your address
+    #[arg(long, env = "MUSTER_PASSWORD", hide_env_values = true, value_parser = password)]
+    password: Option<Password>,
     /// What becomes of an invitation
     #[arg(long, value_name = "MODE", default_value = "auto")]
     answer: Answer,
@@ -102,7 +106,8 @@ impl Arguments {
             impu: self.impu.clone().unwrap_or(usual.impu),
             domain: self.domain.clone().unwrap_or(usual.domain),
             transport: if self.tcp { Transport::Tcp } else { Transport::Udp },
-            access_token: self.token.clone().map(AccessToken::new),
+            access_token: self.token.clone(),
+            password: self.password.clone(),
             answering: match self.answer {
                 Answer::Auto => Answering::Automatic,
                 Answer::Manual => Answering::Ring,
@@ -115,6 +120,14 @@ impl Arguments {
         }
         Ok((address.map_err(|error| unusable(&error))?, settings))
     }
+}
+
+fn token(text: &str) -> Result<AccessToken, Infallible> {
+    Ok(AccessToken::new(text))
+}
+
+fn password(text: &str) -> Result<Password, Infallible> {
+    Ok(text.into())
 }
 
 fn folder(text: &str) -> Result<PathBuf, &'static str> {

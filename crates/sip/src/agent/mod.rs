@@ -12,12 +12,14 @@ mod reliability;
 mod screening;
 mod session_timer;
 mod settings;
+mod sources;
 mod subscriber;
 
 pub use event::{CallEvent, CallKey, End, Event, Incoming, SubscriptionEvent, SubscriptionKey};
 pub use part_check::PartCheck;
 pub use peers::{Health, PeerAddress, PeerKey, PeerNews, Probing};
 pub use settings::Settings;
+pub use sources::Stray;
 
 use std::{
     collections::{HashMap, VecDeque},
@@ -75,6 +77,7 @@ pub struct Agent {
     timers: TimerQueue<Usage>,
     peers: Peers,
     changed_dialogs: VecDeque<(Token, Option<SavedDialog>)>,
+    strays: VecDeque<Stray>,
 }
 
 /// The part that calls and subscriptions borrow while they are borrowed themselves.
@@ -131,6 +134,7 @@ impl Agent {
             timers: TimerQueue::default(),
             peers: Peers::default(),
             changed_dialogs: VecDeque::new(),
+            strays: VecDeque::new(),
         }
     }
 

@@ -38,6 +38,11 @@ impl Agent {
     }
 
     pub(super) fn handle_request(&mut self, now: Instant, flow: Flow, request: Request) {
+        if self.meddles(&request, flow) {
+            let refusal = Reply::new(StatusCode::Forbidden).warning("the INVITE came another way");
+            let echo = Echo::of(&request, flow, None).filter(|_| request.method() != Method::ACK);
+            return self.refuse_statelessly(echo, &refusal);
+        }
         if request.method() == Method::ACK {
             return self.handle_ack(now, &request);
         }
@@ -55,7 +60,9 @@ impl Agent {
                 let incoming = Incoming { key, flow, request };
                 let result = match cancelled {
                     Some(invite) => self.handle_cancel(now, invite, incoming),
-                    None => self.screen(&incoming).and_then(|()| self.route(now, incoming)),
+                    None => self.screen(&incoming).and_then(|()| {
+                        self.unless_stray(incoming).map_or(Ok(()), |it| self.route(now, it))
+                    }),
                 };
                 return result.unwrap_or_else(|refusal| self.core.respond(now, key, refusal));
             }
@@ -113,7 +120,7 @@ impl Agent {
         }
     }
 
-    fn route(&mut self, now: Instant, incoming: Incoming) -> Result<(), Reply> {
+    pub(super) fn route(&mut self, now: Instant, incoming: Incoming) -> Result<(), Reply> {
         let request = &incoming.request;
         let tag = Token::parse(request.to_tag());
         if let Some(&invite) = tag.and_then(|tag| self.early_dialogs.get(&tag)) {

@@ -35,6 +35,9 @@ pub struct Settings {
     pub part_check: Option<Arc<dyn super::PartCheck>>,
     /// Whether the application drains [`Agent::poll_dialog`](super::Agent::poll_dialog).
     pub report_dialogs: bool,
+    /// Whether only the peer may act in a dialog or on an INVITE. The application then drains
+    /// [`Agent::poll_stray`](super::Agent::poll_stray).
+    pub check_sources: bool,
     /// The session interval that we ask for (RFC 4028).
     pub session_expires: Duration,
     /// T1, T2 and T4.
@@ -58,6 +61,7 @@ impl Settings {
             max_body_parts: DEFAULT_MAX_PARTS,
             part_check: None,
             report_dialogs: false,
+            check_sources: false,
             session_expires: Duration::from_secs(1800),
             timing: Timing::default(),
         }

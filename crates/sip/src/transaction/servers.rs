@@ -233,6 +233,12 @@ impl<O: Copy> Servers<O> {
         self.table.get(key)?.owner
     }
 
+    /// The way back to where the request came from, while there may be something to send.
+    pub(crate) fn source(&self, key: ServerKey) -> Option<Flow> {
+        let Server { echo, response, .. } = self.table.get(key)?;
+        echo.as_ref().map(|echo| echo.way.flow).or(response.as_ref().map(|sent| sent.flow))
+    }
+
     /// The To tag of the responses.
     pub(crate) fn tag(&self, key: ServerKey) -> Option<Token> {
         Some(self.table.get(key)?.tag)

@@ -81,6 +81,7 @@ fn users() -> Vec<Change> {
         client_id: client_id.map(String::from),
         call_id: "register-1".into(),
         cseq: 4,
+        authorisation: None,
     };
     let bindings = vec![
         binding("sip:one", target(Transport::Udp), Some("urn:uuid:1")),
