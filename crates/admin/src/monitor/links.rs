@@ -19,8 +19,8 @@ use crate::{
     scan::{self, CALL_ID, CSEQ},
 };
 
-/// A run's date is in milliseconds, and of a moment just after its request came.
-const RUN_TOLERANCE: Duration = Duration::from_millis(2);
+/// How far a run's date may be from the time of the request that began it.
+const RUN_TOLERANCE: Duration = Duration::from_millis(250);
 
 /// Stands for an identifier, in less room.
 pub(super) type Key = NonZeroU64;
@@ -117,14 +117,15 @@ pub(super) fn select<'a>(
 
 /// Keeps the threads that began between the request that formed the group and the next such one.
 fn keep_run(found: &mut Vec<(Held<'_>, Key)>, group: &GroupId, run: Duration) {
-    let at = |held: &Held<'_>| held.entry.passage.at;
-    let starts =
-        found.iter().map(|(held, _)| held).filter(|it| it.entry.formed.as_ref() == Some(group));
-    let (earlier, later): (Vec<&Held<'_>>, Vec<_>) =
-        starts.partition(|it| at(it) <= run + RUN_TOLERANCE);
+    let entries = found.iter().map(|(held, _)| (held.number, held.entry));
+    let starts = entries.filter(|(_, entry)| entry.formed.as_ref() == Some(group));
+    let starts: Vec<_> = starts.map(|(number, entry)| (number, entry.passage.at)).collect();
+    let nearest = starts.iter().min_by_key(|(_, at)| at.abs_diff(run));
     // A start that is no longer held is older than all that is.
-    let numbers =
-        earlier.last().map_or(0, |it| it.number)..later.first().map_or(u64::MAX, |it| it.number);
+    let (first, since) =
+        *nearest.filter(|(_, at)| at.abs_diff(run) < RUN_TOLERANCE).unwrap_or(&(0, run));
+    let next = starts.iter().find(|&&(number, at)| number > first && at >= since);
+    let numbers = first..next.map_or(u64::MAX, |&(number, _)| number);
     let mut firsts = HashMap::new();
     found.retain(|(held, thread)| numbers.contains(firsts.entry(*thread).or_insert(held.number)));
 }

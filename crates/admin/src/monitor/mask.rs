@@ -12,6 +12,8 @@ use crate::scan::{self, CONTENT_TYPE, Name, ends_with, starts_with};
 const MASK: u8 = b'*';
 const MAX_DEPTH: usize = 8;
 const CREDENTIALS: Name = &["Authorization", "Proxy-Authorization"];
+/// Longer than the lifetime and the MKI beside an SRTP key, and shorter than any such key.
+const MAX_WORD: usize = 15;
 /// SDP lines whose value is a key after its first word.
 const KEYS: [&str; 3] = ["a=key-mgmt:", "a=crypto:", "k="];
 
@@ -226,7 +228,14 @@ fn text_secrets(text: &mut [u8]) {
 /// Keeps what says which kind of key it is.
 fn key(value: &mut [u8]) {
     let start = memchr(b':', value).or_else(|| memchr(b' ', value.trim_ascii_end()));
-    mask_words(&mut value[start.map_or(0, |at| at + 1)..]);
+    let (kind, key) = value.split_at_mut(start.map_or(0, |at| at + 1));
+    if !ends_with(kind, "inline:") {
+        return mask_words(key);
+    }
+    // Wireshark takes an SRTP key apart (RFC 4568 §6.1), so it stays base64 of the same length.
+    for field in key.split_mut(|byte| b"|:; \r".contains(byte)).filter(|it| it.len() > MAX_WORD) {
+        field.iter_mut().filter(|byte| **byte != b'=').for_each(|byte| *byte = b'x');
+    }
 }
 
 /// Masks all text inside each element whose name ends in `access-token`, whatever its prefix.
@@ -355,13 +364,14 @@ mod tests {
 
     #[test]
     fn keys_are_masked_in_sdp_and_mikey() {
-        let sdp = |key| {
+        let sdp = |key, srtp: &str| {
             format!(
-                "v=0\r\nk=clear:{key}\r\na=key-mgmt:mikey {key}\r\n\
-                 a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:{key}\r\na=sendrecv\r\n"
+                "v=0\r\nk=clear:{key}\r\na=key-mgmt:mikey {key}\r\na=sendrecv\r\n\
+                 a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:{0}|2^20|1:4;inline:{0}==\r\n",
+                srtp.repeat(10)
             )
         };
-        check("application/sdp", sdp("AQA="), sdp("****"));
+        check("application/sdp", sdp("AQA=", "A+/9"), sdp("****", "xxxx"));
         check("application/mikey", b"\x01\x1a\x05", "***");
     }
 

@@ -4,7 +4,7 @@
 use std::{fmt, sync::atomic::Ordering::Relaxed};
 
 use muster_bodies::Service;
-use muster_engine::Load;
+use muster_engine::{Load, Overload};
 use muster_net::Latencies;
 use prometheus_client::{
     collector::Collector,
@@ -26,6 +26,8 @@ type Histogram = (Vec<(f64, u64)>, f64);
 struct Sample {
     counts: Counts,
     load: Load,
+    overload: Overload,
+    refused_for_overload: u64,
     users: usize,
     media_groups: usize,
     queues: [(&'static str, usize); 3],
@@ -57,6 +59,8 @@ impl Sample {
         let tally = monitor.hep.as_ref().map(|hep| &hep.tally);
         Self {
             load: engine.load(),
+            overload: engine.overload(),
+            refused_for_overload: engine.refused_for_overload(),
             users: engine.directory().users().len(),
             media_groups: media.groups.get(),
             queues: [
@@ -116,6 +120,8 @@ impl Sample {
         let counts = &self.counts;
         page.gauges("build_info", "The version", vec![(label("version", env!("CARGO_PKG_VERSION")), 1.0)])?;
         page.gauges("queue_length", "What waits between the engine and its threads", self.queues.map(|(name, length)| (label("queue", name), length as f64)).into())?;
+        page.gauge("overload_level", "What is refused: 0 nothing, 1 normal requests, 2 imminent peril too, 3 all", self.overload as usize)?;
+        page.counter("overload_refusals", "Requests that were refused for overload", self.refused_for_overload)?;
         page.gauge("store_up", "Whether the store can be written", self.is_store_up.into())?;
         page.counter("store_changes", "Changes that were committed", counts.committed_changes)?;
         page.counters("store_commits", "Commits", vec![(label("result", "ok"), counts.commits), (label("result", "failed"), counts.failed_commits)])?;

@@ -164,9 +164,10 @@ mod tests {
              a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:{}SECR|2^20\r\n\r\n\
              --b\r\nContent-Type: application/vnd.3gpp.mcptt-info+xml\r\n\r\n\
              <mcptt-access-token>SECRET</mcptt-access-token>\r\n\
-             --b\r\nContent-Type: application/mikey\r\n\r\nSECRET\r\n\
+             --b\r\nContent-Type: application/mikey\r\n\r\n{}\r\n\
              --b\r\nContent-Type: text/plain\r\n\r\n{}\r\n--b--\r\n",
             "SECRET".repeat(6),
+            "SECRET".repeat(20),
             "x".repeat(size)
         );
         let head = format!(
@@ -199,7 +200,11 @@ mod tests {
             let passage = Passage { at, flow: Flow { transport, local, remote }, way };
             messages.push((passage, message(number, size)));
             let from = if way == In { remote } else { local };
-            expected += &format!("{}.123456000\t{}\t{number}\t0\n", at.as_secs(), from.ip());
+            let comment = if way == In { "from" } else { "to" };
+            let tls = if transport == Tls { ", by TLS" } else { "" };
+            let (second, from, peer) = (at.as_secs(), from.ip(), remote.ip());
+            expected +=
+                &format!("{second}.123456000\t{from}\t{number}\t0\t{comment} {peer}{tls}\n");
         }
         let file = Trace::of(messages).pcapng().unwrap();
         assert!(!String::from_utf8_lossy(&file).contains("SECR"));
@@ -216,6 +221,6 @@ mod tests {
         let mut input = tshark.stdin.take().unwrap();
         thread::spawn(move || input.write_all(&file));
         let output = String::from_utf8(tshark.wait_with_output().unwrap().stdout).unwrap();
-        assert_eq!(output, expected.replace('\n', "\t\n"));
+        assert_eq!(output, expected);
     }
 }

@@ -93,7 +93,11 @@ impl Process {
     }
 
     #[track_caller]
-    fn wait_until<T>(&mut self, what: &str, condition: impl Fn(&mut Self) -> Option<T>) -> T {
+    pub(crate) fn wait_until<T>(
+        &mut self,
+        what: &str,
+        condition: impl Fn(&mut Self) -> Option<T>,
+    ) -> T {
         let deadline = Instant::now() + PATIENCE;
         loop {
             let has_ended = self.child.try_wait().unwrap().is_some();
