@@ -1,0 +1,31 @@
+//! The outbound proxy: the first hop of every request outside a dialog (RFC 3261 §8.1.2).
+
+use std::{borrow::Cow, iter};
+
+use crate::{Settings, Target, Transport, Uri};
+
+impl Target {
+    /// The way of a request that starts something. A peer that must be reached by TLS is never
+    /// handed to a proxy that is reached without it.
+    pub(crate) fn outbound(&self, settings: &Settings) -> Cow<'_, Self> {
+        let Some(proxy) = &settings.outbound_proxy else { return Cow::Borrowed(self) };
+        let is_plain = || !Self::new(proxy.clone()).needs_tls();
+        if self.route.is_empty() && is_bare(&self.uri, proxy) || self.needs_tls() && is_plain() {
+            return Cow::Borrowed(self);
+        }
+        let further = self.route.iter().skip_while(|hop| is_bare(hop, proxy));
+        let route: Vec<Uri> = iter::once(proxy).chain(further).cloned().collect();
+        Cow::Owned(Self::new(self.uri.clone()).through(route))
+    }
+}
+
+/// Whether `uri` names the proxy, and holds no marker that the proxy may want to see again.
+fn is_bare(uri: &Uri, proxy: &Uri) -> bool {
+    let port = |uri: &Uri| uri.port().unwrap_or(Transport::Udp.default_port());
+    let is_routing =
+        |name: &str| ["lr", "transport", "orig"].iter().any(|it| it.eq_ignore_ascii_case(name));
+    uri.host().eq_ignore_ascii_case(proxy.host())
+        && port(uri) == port(proxy)
+        && (uri.user().is_empty() || uri.user() == proxy.user())
+        && uri.params().iter().all(|(name, _)| is_routing(name))
+}
