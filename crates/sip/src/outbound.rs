@@ -6,11 +6,12 @@ use crate::{Settings, Target, Transport, Uri};
 
 impl Target {
     /// The way of a request that starts something. A peer that must be reached by TLS is never
-    /// handed to a proxy that is reached without it.
+    /// handed to a proxy that is reached without it, and a pinned one to none.
     pub(crate) fn outbound(&self, settings: &Settings) -> Cow<'_, Self> {
         let Some(proxy) = &settings.outbound_proxy else { return Cow::Borrowed(self) };
         let is_plain = || !Self::new(proxy.clone()).needs_tls();
-        if self.route.is_empty() && is_bare(&self.uri, proxy) || self.needs_tls() && is_plain() {
+        let is_the_proxy = self.route.is_empty() && is_bare(&self.uri, proxy);
+        if is_the_proxy || self.is_pinned() || self.needs_tls() && is_plain() {
             return Cow::Borrowed(self);
         }
         let further = self.route.iter().skip_while(|hop| is_bare(hop, proxy));
