@@ -8,7 +8,7 @@ use muster_session::Sessions;
 use muster_sip::{Incoming, Method, Parts, Reply, Request, StatusCode, split_params};
 use muster_system::{Context, McRequest, PartnerId, Sender, parts_of, shutting_down};
 
-use crate::{access, engine::Procedures, registrar, sender};
+use crate::{access, engine::Procedures, publish, registrar, sender};
 
 /// The bodies that make sense here besides a service's info and location.
 const KNOWN_TYPES: [&str; 6] = [
@@ -38,6 +38,15 @@ impl Procedures {
             return Err(shutting_down());
         }
         sender::check_source(self, cx, &mut incoming)?;
+        self.dispatch_admitted(cx, incoming)
+    }
+
+    /// Goes on with a request whose source has been checked.
+    pub(crate) fn dispatch_admitted(
+        &mut self,
+        cx: &mut Context<'_>,
+        incoming: Incoming,
+    ) -> Result<(), Reply> {
         if incoming.request.method() == Method::REGISTER {
             self.gate.limits.check_parts(&incoming.request.parts().unwrap_or_default())?;
             return registrar::handle_register(self, cx, &incoming);
@@ -50,6 +59,11 @@ impl Procedures {
         // The body says best which service is meant: several functions may share one PSI.
         let service = service.into_iter().chain(Service::ALL).find(has_body_of).or(service);
         let request = McRequest::read(incoming, parts, service.unwrap_or(Service::Mcptt))?;
+        // This is how a client becomes known, so it need not be known yet.
+        if self.is_service_publish(&request) {
+            self.gate.limits.check_parts(&request.parts)?;
+            return publish::handle_publish(self, cx, &request);
+        }
         let sender = sender::identify(self, cx, &request)?;
         self.admit(cx, &request, &sender, !matches!(addressee, Addressee::Function))?;
         match sender {
@@ -59,6 +73,13 @@ impl Procedures {
                 self.dispatch_from_partner(cx, &request, &addressee, partner)
             }
         }
+    }
+
+    fn is_service_publish(&self, request: &McRequest) -> bool {
+        let Incoming { request: publish, flow, .. } = &request.incoming;
+        publish.method() == Method::PUBLISH
+            && event_package(request) == "poc-settings"
+            && (publish.is_direct() || sender::is_trusted(&self.trusted, *flow))
     }
 
     fn dispatch_from_user(
@@ -296,7 +317,7 @@ fn event_package(request: &McRequest) -> String {
 fn bad_event(package: &str) -> Reply {
     Reply::new(StatusCode::BadEvent)
         .warning(format_args!("the event package '{package}' is not offered for this request"))
-        .header("Allow-Events", "conference, presence")
+        .header("Allow-Events", "conference, presence, poc-settings")
 }
 
 /// Says which of the marks that tell requests apart is missing or strange.

@@ -30,7 +30,8 @@ use crate::{
     location::Locations,
     memory::{self, Leftovers},
     peers::{PeerStatus, Peers},
-    registrar::{self, Registration},
+    publications::Publications,
+    registrar::Registration,
 };
 
 /// One MC system's server.
@@ -60,6 +61,7 @@ pub(crate) struct Procedures {
     /// Those whose answer waits for the store.
     pub(crate) registrations: VecDeque<Registration>,
     pub(crate) peers: Peers,
+    pub(crate) publications: Publications,
     pub(crate) locations: Locations,
     pub(crate) aliases: Aliases,
     pub(crate) sessions: Sessions,
@@ -101,6 +103,7 @@ impl Engine {
             shutting_down: false,
             registrations: VecDeque::new(),
             peers: Peers::new(settings.probes),
+            publications: Publications::default(),
             locations: Locations::new(settings.location),
             aliases: Aliases::default(),
             bundles: Bundles::new(settings.sessions.media.clone()),
@@ -193,8 +196,10 @@ impl Engine {
     pub fn handle_keys(&mut self, now: Instant, keys: Option<KeySet>) {
         self.run(now, |procedures, cx| {
             for incoming in procedures.access.keys.handle_fetch(keys) {
-                registrar::handle_register(procedures, cx, &incoming)
-                    .unwrap_or_else(|refusal| cx.sip.respond(now, incoming.key, refusal));
+                let key = incoming.key;
+                procedures
+                    .dispatch_admitted(cx, incoming)
+                    .unwrap_or_else(|refusal| cx.sip.respond(now, key, refusal));
             }
         });
     }
@@ -223,6 +228,7 @@ impl Engine {
             cx.sip.handle_timeout(now);
             cx.directory.handle_timeout(now);
             procedures.settle(cx);
+            procedures.publications.handle_timeout(cx);
             procedures.locations.handle_timeout(cx);
             procedures.sessions.handle_timeout(cx);
             if cx.journal.handle_timeout(now) {
@@ -296,6 +302,7 @@ impl Engine {
             self.directory.next_deadline(),
             self.journal.next_deadline(),
             procedures.gate.next_deadline(),
+            procedures.publications.next_deadline(),
             procedures.locations.next_deadline(),
             procedures.sessions.next_deadline(),
             procedures.short_data.next_deadline(),
@@ -457,6 +464,7 @@ impl Procedures {
             }
             Unbound { user } => {
                 memory::save_presence(cx, &user);
+                self.publications.review(cx, &user);
                 self.aliases.handle_log_off(cx, &user);
             }
         }

@@ -12,6 +12,8 @@ mod limits;
 mod location;
 mod memory;
 mod peers;
+mod publications;
+mod publish;
 mod registrar;
 mod sender;
 mod settings;

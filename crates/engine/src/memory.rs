@@ -62,6 +62,7 @@ impl Procedures {
                     }
                 }
             }
+            Change::Publications(user, Some(all)) => self.publications.restore(cx, &user, all),
             Change::Aliases(user, service, aliases) => {
                 // One that the user may no longer hold does not take the others with it.
                 let mut held = Vec::new();

@@ -62,7 +62,7 @@ impl Peers {
     /// Watches the peers that the configuration names now, in place of any earlier ones.
     pub(crate) fn watch(&mut self, cx: &mut Context<'_>) {
         let settings = self.settings;
-        let core: Option<Target> = None;
+        let core = cx.sip.settings().outbound_proxy.clone().map(Target::new);
         let core = core.as_ref().map(|target| (None, target, None, settings.core));
         let partners = cx.system.partners().map(|(id, partner)| {
             let target = partner.target(Service::Mcptt, Role::Participating);

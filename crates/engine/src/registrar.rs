@@ -17,12 +17,12 @@ use muster_system::{Context, McRequest, Position, parts_of, refuse};
 use crate::{
     access::{Access, TokenError},
     engine::Procedures,
-    memory, sender,
+    memory, publish, sender,
 };
 
-const DEFAULT_EXPIRES: u32 = 3600;
+pub(crate) const DEFAULT_EXPIRES: u32 = 3600;
 
-/// A REGISTER that has taken effect, and its answer.
+/// A REGISTER or PUBLISH that has taken effect, and its answer.
 #[derive(Debug)]
 pub(crate) struct Registration {
     position: Position,
@@ -64,7 +64,6 @@ pub(crate) fn handle_register(
 
     // Every Contact is checked before any is bound, so that a refusal changes nothing.
     let client_id = infos.iter().find_map(|(_, info)| info.client_id.as_deref());
-    let is_guest = cx.directory.user_by_impu(&impu).is_none();
     let mut bindings = Vec::new();
     for contact in request.addresses("Contact") {
         let expires = contact.params.get("expires").and_then(delta_seconds).or(request.expires());
@@ -79,11 +78,7 @@ pub(crate) fn handle_register(
         };
         let client_id = client_id.map(Box::from).or_else(|| instance_of(&contact));
         bindings.push(Binding {
-            // One S-CSCF may serve the user at several identities.
-            key: match is_guest {
-                true => format!("{} {impu}", contact.uri()).into(),
-                false => contact.uri().as_str().into(),
-            },
+            key: key_of(cx, contact.uri().as_str(), &impu),
             target: if request.is_direct() { target.pinned_to(flow) } else { target.seen_on(flow) },
             expires: cx.now + expires,
             client_id: client_id.filter(|_| !third_party),
@@ -108,7 +103,11 @@ pub(crate) fn handle_register(
     let granted = request.expires().filter(|_| third_party);
     let granted = granted.map(|asked| procedures.max_expires.as_secs().min(asked.into()));
     let ok = Reply::new(StatusCode::OK).with(|it| it.optional_header("Expires", granted));
-    let Some(user) = user else {
+    // The core's registration outlives a log-off by PUBLISH, and its refresh authorises nobody.
+    let is_refresh =
+        third_party && services.is_empty() && bindings.iter().any(|new| new.expires > cx.now);
+    let has_left = |user: &&User| is_refresh && procedures.publications.has_logged_off(user.id());
+    let Some(user) = user.filter(|user| !has_left(user)) else {
         cx.sip.respond(cx.now, incoming.key, ok);
         return Ok(());
     };
@@ -141,19 +140,40 @@ pub(crate) fn handle_register(
     rebind(cx, &id, bindings)
         .map_err(|error| refuse(service, Warning::TooManyAuthorisations, error))?;
     access.seat(cx, &impu, &id);
+    procedures.publications.forget_log_off(cx, &id);
     let Some(user) = cx.directory.user(&id) else { return Ok(()) };
     tracing::debug!(user = %id, call_id = request.call_id(), clients = user.bindings().len(), "registered");
     let reply = with_bindings(ok, cx.now, request, user.bound_at(&impu));
-    memory::save_bindings(cx, &id);
+    conclude(procedures, cx, (incoming.key, reply), id, new, services);
+    Ok(())
+}
+
+/// Stores the user's bindings, and answers the request that changed them. `new` are the clients
+/// that were not known before, and `services` what they are authorised for.
+pub(crate) fn conclude(
+    procedures: &mut Procedures,
+    cx: &mut Context<'_>,
+    (request, reply): (ServerKey, Reply),
+    user: McId,
+    new: Vec<Target>,
+    services: Vec<Service>,
+) {
+    memory::save_bindings(cx, &user);
     // A new client is told that it is registered only once a crash cannot undo that.
     let position = if new.is_empty() { Position::default() } else { cx.journal.hurry(cx.now) };
-    let registration =
-        Registration { position, request: incoming.key, reply, user: id, new, services };
+    let registration = Registration { position, request, reply, user, new, services };
     match registration.may_complete(cx) {
         true => registration.complete(procedures, cx),
         false => procedures.registrations.push_back(registration),
     }
-    Ok(())
+}
+
+/// What a refresh replaces. One S-CSCF may serve a user at several identities.
+pub(crate) fn key_of(cx: &Context<'_>, contact: &str, impu: &str) -> Box<str> {
+    match cx.directory.user_by_impu(impu) {
+        Some(_) => contact.into(),
+        None => format!("{contact} {impu}").into(),
+    }
 }
 
 /// The public identity in To, and whether someone else registers it. Some clients put the server
@@ -236,7 +256,7 @@ fn rebind(cx: &mut Context<'_>, id: &McId, mut wanted: Vec<Binding>) -> Result<(
     let removed: Vec<_> = wanted.extract_if(.., |binding| binding.expires <= cx.now).collect();
     let is_leaving = |old: &&Binding| {
         !wanted.iter().any(|new| new.key == old.key)
-            && (removed.iter().any(|gone| gone.key == old.key)
+            && (removed.iter().any(|gone| ends(gone, old))
                 || wanted.iter().any(|new| replaces(new, old)))
     };
     let mut leaving: Vec<_> = before.iter().filter(is_leaving).collect();
@@ -269,6 +289,11 @@ fn rebind(cx: &mut Context<'_>, id: &McId, mut wanted: Vec<Binding>) -> Result<(
         cx.directory.unbind(cx.now, id, &old.key);
     }
     Ok(())
+}
+
+/// A client that was bound by its PUBLISH goes with the registration of its identity too.
+fn ends(gone: &Binding, old: &Binding) -> bool {
+    gone.key == old.key || publish::is_published(old) && gone.target.uri == old.target.uri
 }
 
 /// Whether a client has moved, or a public identity has passed to another S-CSCF.
@@ -307,7 +332,7 @@ fn infos_in(request: &Request) -> Result<Vec<(Service, Info)>, Reply> {
     services.map(|service| Ok((service, McRequest::info_in(&parts, service)?))).collect()
 }
 
-fn sip_uri(contact: &Address<'_>) -> Result<Uri, Reply> {
+pub(crate) fn sip_uri(contact: &Address<'_>) -> Result<Uri, Reply> {
     Some(contact.uri())
         .filter(|uri| uri.scheme() == Scheme::Sip)
         .ok_or_else(|| bad_request("a Contact must be a sip: URI"))
@@ -326,6 +351,6 @@ fn instance_of(contact: &Address<'_>) -> Option<Box<str>> {
     contact.params.text("+sip.instance").map(|instance| instance.trim_matches(['<', '>']).into())
 }
 
-fn bad_request(cause: impl std::fmt::Display) -> Reply {
+pub(crate) fn bad_request(cause: impl std::fmt::Display) -> Reply {
     Reply::new(StatusCode::BadRequest).warning(cause)
 }

@@ -3,7 +3,7 @@
 use ipnet::IpNet;
 use muster_bodies::{McId, Warning};
 use muster_directory::{Binding, User};
-use muster_sip::{Flow, Incoming, Reply, Request, StatusCode, Uri};
+use muster_sip::{Address, Flow, Incoming, Reply, Request, StatusCode, Uri};
 use muster_system::{Context, McRequest, Partner, PartnerId, Sender};
 
 use crate::{access, engine::Procedures};
@@ -46,14 +46,19 @@ pub(crate) fn untrusted(flow: Flow) -> Reply {
         .warning(format_args!("{} is not a trusted address", flow.remote.ip()))
 }
 
-/// The identities that a request claims: P-Asserted-Identity, else From. A direct client has
-/// proved its From, and nothing else.
+/// The identities that a request claims: the user for whom the core originates it (RFC 5502), then
+/// P-Asserted-Identity, else From. A direct client has proved its From, and nothing else.
 pub(crate) fn claims(request: &Request) -> Vec<Uri> {
     let asserted = request.addresses("P-Asserted-Identity").filter(|_| !request.is_direct());
     let mut claims: Vec<Uri> = asserted.map(|address| address.uri()).collect();
     if claims.is_empty() {
         claims.push(request.from().uri());
     }
+    let is_originating = |served: &Address<'_>| {
+        served.params.get("sescase").is_some_and(|case| case.eq_ignore_ascii_case("orig"))
+    };
+    let served = request.addresses("P-Served-User").filter(|_| !request.is_direct());
+    claims.splice(..0, served.filter(is_originating).take(1).map(|served| served.uri()));
     claims
 }
 

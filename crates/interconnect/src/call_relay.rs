@@ -13,7 +13,7 @@ use slotmap::SparseSecondaryMap;
 
 use crate::{
     Forwarding, RemoteSession,
-    forwarding::{END_TO_END, end_to_end, own_contact, relayed},
+    forwarding::{own_contact, pass_on, relayed},
 };
 
 /// Timer C of a proxy (RFC 3261 §16.6): the caller may vanish without a CANCEL.
@@ -73,10 +73,7 @@ impl CallRelay {
             );
         }
         let requests = route.requests(cx.system, icsi, hops, |content| {
-            content
-                .copy_headers(invite, &END_TO_END)
-                .optional_header("Answer-Mode", mode)
-                .copy_body(invite)
+            pass_on(invite, content).optional_header("Answer-Mode", mode).copy_body(invite)
         });
         let outbound = cx.sip.invite(cx.now, session.contact(cx, icsi), requests);
         let group = request.info.calling_group_id.as_ref().map(tracing::field::display);
@@ -166,9 +163,7 @@ impl CallRelay {
             }
             CallEvent::Ended(end) => {
                 let content = match &end {
-                    End::HungUp(request) => {
-                        Content::default().copy_headers(request, end_to_end(request))
-                    }
+                    End::HungUp(request) => pass_on(request, Content::default()),
                     End::Unacknowledged | End::Expired => {
                         Content::default().reason(408, &end.to_string())
                     }
@@ -302,8 +297,7 @@ impl Side {
     }
 
     fn relay_offer(&mut self, cx: &mut Context<'_>, key: CallKey, request: &Request) {
-        let content =
-            Content::default().copy_headers(request, end_to_end(request)).copy_body(request);
+        let content = pass_on(request, Content::default()).copy_body(request);
         match request.sdp() {
             _ if request.is_direct() && self.names_another(request) => {
                 let cause = "the info body is unreadable, or names another user as the caller";

@@ -1,17 +1,28 @@
 //! What our participating function checks and changes in a request that it passes on.
 
-use muster_bodies::{GroupId, Icsi, Info, McId, Service, Warning};
+use muster_bodies::{GroupId, Icsi, Info, McId, Service, Warning, media_type};
 use muster_sip::{Contact, Content, Outcome, Outgoing, Part, Reply, Request, StatusCode, Target};
 use muster_system::{Context, McRequest, PartnerId, Role, System};
 
 use crate::RemoteSession;
 
-/// Headers that mean the same on both sides of a relay.
-pub(crate) const END_TO_END: [&str; 3] = ["Resource-Priority", "Referred-By", "Reason"];
+/// Adds what means the same on both sides of a relay. Of these headers only Referred-By names a
+/// user, so it stays behind if the sender wants privacy, or if nobody vouches for the sender.
+pub(crate) fn pass_on(request: &Request, content: Content) -> Content {
+    let is_private = ["id", "user", "header"].into_iter().any(|kind| wants_privacy(request, kind));
+    content
+        .copy_headers(request, &["Resource-Priority", "Reason"])
+        .copy_headers(
+            request,
+            if is_private || request.is_direct() { &[] } else { &["Referred-By"] },
+        )
+        .charged_to(request.icid().map(Into::into))
+}
 
-/// Those of them that are passed on from `request`. Nobody vouches for a direct client's referrer.
-pub(crate) fn end_to_end(request: &Request) -> &'static [&'static str] {
-    if request.is_direct() { &["Resource-Priority", "Reason"] } else { &END_TO_END }
+/// RFC 3323 §4.2.
+fn wants_privacy(request: &Request, kind: &str) -> bool {
+    let mut kinds = request.list("Privacy").flat_map(|value| value.split(';'));
+    kinds.any(|asked| asked.trim_ascii().eq_ignore_ascii_case(kind))
 }
 
 /// A request of our user on its way to a partner's controlling function.
@@ -54,6 +65,14 @@ impl Forwarding {
             let cause = format_args!("{service} is not shared with {}", partner.domain);
             return Err(request.refuse(Warning::NotAuthorisedWithPartner, cause));
         }
+        let original = &request.incoming.request;
+        if request.parts.get(media_type::SDP).is_some()
+            && ["session", "critical"].into_iter().all(|kind| wants_privacy(original, kind))
+        {
+            return Err(Reply::new(StatusCode::ServerInternalError).warning(
+                "there is no session privacy in a partner's group: its media goes direct",
+            ));
+        }
         let mut target = partner.target(service, Role::Controlling).clone();
         if let Some(session) = session {
             target.uri = session.uri;
@@ -71,9 +90,8 @@ impl Forwarding {
         let others = request.parts.iter().filter(|part| !is_info(part));
         let mut parts: Vec<_> = others.map(|part| (&*part.media_type, &part.body[..])).collect();
         parts.push((service.info_type(), &info));
-        let content = (cx.system.headers(icsi, Role::Participating))
-            .copy_headers(&request.incoming.request, end_to_end(&request.incoming.request))
-            .copy_headers(&request.incoming.request, &["Accept"])
+        let content = pass_on(original, cx.system.headers(icsi, Role::Participating))
+            .copy_headers(original, &["Accept"])
             .parts(&parts);
         Ok(Self {
             partner: id,

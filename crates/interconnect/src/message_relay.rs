@@ -7,7 +7,7 @@ use muster_system::{Context, McRequest, PartnerId, Route};
 
 use crate::{
     Forwarding,
-    forwarding::{END_TO_END, relayed},
+    forwarding::{pass_on, relayed},
 };
 
 /// The MESSAGEs that wait for the other side's answer.
@@ -32,7 +32,7 @@ impl MessageRelay {
             .map_err(|why| why.refusal(request.service, &id))?;
         let original = &request.incoming.request;
         let requests = route.requests(cx.system, request.icsi(), request.hops_left()?, |content| {
-            content.copy_headers(original, &END_TO_END).copy_body(original)
+            pass_on(original, content).copy_body(original)
         });
         let send = |outgoing: &Outgoing<'_>| cx.sip.request(cx.now, Method::MESSAGE, outgoing);
         self.wait(request.incoming.key, requests.iter().map(send));

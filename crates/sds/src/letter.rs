@@ -1,6 +1,6 @@
 //! The content of a message, as each recipient is sent it.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, sync::Arc};
 
 use bytes::Bytes;
 use muster_bodies::{
@@ -19,6 +19,7 @@ pub(crate) struct Letter {
     /// Writes the info body for each recipient. A partner's letter has its own, which stays as it is.
     template: Option<InfoTemplate>,
     max_forwards: u8,
+    icid: Option<Arc<str>>,
     pub(crate) sender_alias: Option<Alias>,
     asks_disposition: bool,
     must_report: BTreeSet<McId>,
@@ -67,6 +68,7 @@ impl Letter {
         Self {
             template: is_own.then(|| info.template(Service::Mcdata)),
             max_forwards: 70,
+            icid: None,
             sender_alias: info.functional_alias.clone(),
             asks_disposition,
             must_report: content.must_report.iter().cloned().collect(),
@@ -76,9 +78,9 @@ impl Letter {
         }
     }
 
-    /// Passes on the hop count of the request that brought it.
-    pub(crate) fn with_max_forwards(self, max_forwards: u8) -> Self {
-        Self { max_forwards, ..self }
+    /// Passes on the hop count and the charging identifier of the request that brought it.
+    pub(crate) fn continuing(self, max_forwards: u8, icid: Option<Arc<str>>) -> Self {
+        Self { max_forwards, icid, ..self }
     }
 
     /// A letter from the store.
@@ -122,6 +124,7 @@ impl Letter {
         let parts: Vec<_> = parts.collect();
         route.requests(system, self.content.icsi, self.max_forwards, |content| {
             content
+                .charged_to(self.icid.clone())
                 .optional_header("Resource-Priority", self.content.resource_priority.as_ref())
                 .parts(&parts)
         })

@@ -131,7 +131,7 @@ impl ShortData {
         (message.ids, message.digest) = (content::ids(signalling.as_ref()), Some(digest));
         message.work().letter = Some(
             Letter::new(content, info, false, &self.books.settings.rules)
-                .with_max_forwards(max_forwards),
+                .continuing(max_forwards, request.incoming.request.icid().map(Into::into)),
         );
         message.recipients.insert(&user, Recipient::new(None, true));
         message.hold(request);
@@ -241,7 +241,7 @@ impl Message {
             ..Letter::compose(announcement.icsi(), info, announcement.parts().iter().cloned())
         };
         let letter = Letter::new(content, info, true, &step.books.settings.rules)
-            .with_max_forwards(announcement.max_forwards());
+            .continuing(announcement.max_forwards(), announcement.icid());
         self.accepted = step.cx.now;
         self.takes_reports = content::asks_disposition(signalling);
         self.preconfigured_group = info.preconfigured_group_id.clone();

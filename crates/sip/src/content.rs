@@ -19,6 +19,7 @@ pub struct Content {
     media_type: String,
     body: Bytes,
     pub(crate) sdp: Option<Bytes>,
+    pub(crate) icid: Option<Arc<str>>,
 }
 
 impl Content {
@@ -43,6 +44,11 @@ impl Content {
     pub fn copy_headers(self, head: &Head, names: &[&str]) -> Self {
         let fields = names.iter().flat_map(|name| head.all(name).map(move |value| (name, value)));
         fields.fold(self, |content, (name, value)| content.header(name, value))
+    }
+
+    /// Makes a request go out under the [charging identifier](Head::icid) of the one that caused it.
+    pub fn charged_to(self, icid: Option<Arc<str>>) -> Self {
+        Self { icid, ..self }
     }
 
     /// Adds a Reason header (RFC 3326).

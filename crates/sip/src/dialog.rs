@@ -1,8 +1,8 @@
 //! The state that two ends of a dialog share (RFC 3261 §12).
 
 use crate::{
-    Common, Contact, Flow, Method, Outgoing, Request, Response, Target, Token, Tokens, Uri,
-    writer::Envelope,
+    Common, Contact, Flow, Method, Outgoing, Request, Response, Settings, Target, Token, Tokens,
+    Uri, writer::Envelope,
 };
 
 #[derive(Clone, Debug)]
@@ -53,14 +53,18 @@ impl SavedDialog {
 
 impl Dialog {
     /// The state with which a request that may create a dialog goes out.
-    pub(crate) fn proposed(outgoing: &Outgoing<'_>, tokens: &mut Tokens) -> Self {
+    pub(crate) fn proposed(
+        outgoing: &Outgoing<'_>,
+        settings: &Settings,
+        tokens: &mut Tokens,
+    ) -> Self {
         Self {
             call_id: tokens.token().as_str().into(),
             local_uri: outgoing.from.into(),
             local_tag: tokens.token(),
             remote_uri: outgoing.to.into(),
             remote_tag: Box::default(),
-            target: outgoing.target.clone(),
+            target: outgoing.target.outbound(settings).into_owned(),
             max_forwards: outgoing.max_forwards,
             local_cseq: 0,
             remote_cseq: None,

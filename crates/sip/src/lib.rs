@@ -5,6 +5,7 @@
 //! This crate is part of the inside of the `muster` binary and has no stable interface.
 
 mod agent;
+mod charging;
 mod content;
 mod dialog;
 mod digest;
@@ -13,6 +14,7 @@ mod head;
 mod locator;
 mod message;
 mod multipart;
+mod outbound;
 mod peer_names;
 mod redacted;
 mod syntax;

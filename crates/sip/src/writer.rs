@@ -74,6 +74,12 @@ impl Envelope<'_> {
             let value = contact_value(contact, flow, self.target.is_sips(), settings);
             out.extend(["Contact: ", &value, "\r\n"]);
         }
+        // Our Call-IDs are random, so one is as unique as a new identifier must be.
+        let is_first = settings.outbound_proxy.is_some() && self.to.1.is_empty();
+        if let Some(icid) = content.icid.as_deref().or(is_first.then_some(self.call_id)) {
+            out.extend(["P-Charging-Vector: icid-value=", icid]);
+            out.extend([";orig-ioi=", &settings.name, "\r\n"]);
+        }
         content.finish(out)
     }
 }
@@ -153,6 +159,7 @@ pub(crate) struct Echo {
     /// Ends inside the To header, where a tag may follow.
     lines: String,
     needs_tag: bool,
+    charging: Option<Box<str>>,
     pub(crate) way: Way,
 }
 
@@ -180,7 +187,8 @@ impl Echo {
         let dial = SocketAddr::new(source.remote.ip(), port);
         let symmetric = source.transport.is_reliable() || top.params.get("rport").is_some();
         let flow = if symmetric { source } else { Flow { remote: dial, ..source } };
-        Some(Self { lines, needs_tag, way: Way::back(top.host, flow, dial) })
+        let charging = request.charging_echo();
+        Some(Self { lines, needs_tag, charging, way: Way::back(top.host, flow, dial) })
     }
 
     pub(crate) fn write(&self, reply: &Reply, tag: Token, agent: &str) -> Bytes {
@@ -191,6 +199,9 @@ impl Echo {
             out.extend([";tag=", tag.as_str()]);
         }
         out.push_str("\r\n");
+        if let Some(vector) = self.charging.as_deref().filter(|_| reply.status > 100) {
+            out.extend(["P-Charging-Vector: ", vector, ";term-ioi=", agent, "\r\n"]);
+        }
         for text in &reply.warnings {
             let _ = write!(out, "Warning: 399 {agent} {}\r\n", Quoted(text));
         }

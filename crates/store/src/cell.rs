@@ -3,7 +3,7 @@
 use muster_bodies::{Alias, AnswerMode, Disposition, GroupId, Icsi, McId, Service, Uuid};
 use muster_directory::{AliasPattern, Authorisation, Right};
 use muster_sip::{Flow, Target, Token, Transport, Uri};
-use muster_system::{Date, Happening, Origin, SavedBinding, Serial};
+use muster_system::{Date, Happening, Origin, Publication, SavedBinding, Serial};
 use serde_json::{Value as Json, json};
 
 use crate::Value;
@@ -146,7 +146,7 @@ macro_rules! text_elements {
         }
     )*};
 }
-text_elements!(String, McId, Alias, AliasPattern, Right, Disposition);
+text_elements!(String, McId, Alias, AliasPattern, Right, Disposition, Service, AnswerMode);
 
 impl Element for usize {
     fn to_json(&self) -> Json {
@@ -216,6 +216,30 @@ fn read_authorisation(json: &Json) -> Option<Authorisation> {
         Service::ALL.into_iter().zip(["mcptt", "mcdata"]).filter(|(_, it)| json[*it] == true);
     let services = allowed.map(|(service, _)| service).collect();
     Some(Authorisation { impu: json["impu"].as_str()?.into(), services })
+}
+
+impl Element for Publication {
+    fn to_json(&self) -> Json {
+        json!({
+            "service": self.service.to_json(),
+            "impu": self.impu,
+            "client_id": self.client_id,
+            "etag": self.tag.as_str(),
+            "expires_at": self.expires.0,
+            "answer": self.answer_mode.map(|mode| mode.to_json()),
+        })
+    }
+
+    fn from_json(json: &Json) -> Option<Self> {
+        Some(Self {
+            service: Service::from_json(&json["service"])?,
+            impu: json["impu"].as_str()?.into(),
+            client_id: json["client_id"].as_str().map(String::from),
+            tag: Token::parse(json["etag"].as_str()?)?,
+            expires: Date(json["expires_at"].as_i64()?),
+            answer_mode: AnswerMode::from_json(&json["answer"]),
+        })
+    }
 }
 
 fn write_target(target: &Target) -> Json {

@@ -37,6 +37,7 @@ pub(crate) fn change(table: Table, values: &[Value]) -> Option<Change> {
             Change::User(id, Some(Box::new(profile)))
         }
         Table::Bindings => Change::Bindings(row.next()?, row.next()?),
+        Table::Publications => Change::Publications(row.next()?, Some(row.next()?)),
         Table::Aliases => Change::Aliases(row.next()?, row.next()?, row.next()?),
         Table::Points => {
             let (user, latitude, longitude) = (row.next()?, row.next::<i64>()?, row.next::<i64>()?);

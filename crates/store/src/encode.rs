@@ -31,6 +31,9 @@ pub(crate) fn row(change: Change) -> (Table, Vec<Value>, Option<Vec<Value>>) {
         Change::Bindings(user, all) => {
             (Table::Bindings, values![user], (!all.is_empty()).then(|| values![all]))
         }
+        Change::Publications(user, all) => {
+            (Table::Publications, values![user], all.map(|all| values![all]))
+        }
         Change::Aliases(user, service, all) => {
             (Table::Aliases, values![user, service], (!all.is_empty()).then(|| values![all]))
         }

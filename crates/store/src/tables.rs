@@ -6,6 +6,7 @@
 pub enum Table {
     Users,
     Bindings,
+    Publications,
     Aliases,
     Points,
     Cells,
@@ -22,9 +23,10 @@ pub enum Table {
 
 impl Table {
     /// Every table.
-    pub const ALL: [Self; 14] = [
+    pub const ALL: [Self; 15] = [
         Self::Users,
         Self::Bindings,
+        Self::Publications,
         Self::Aliases,
         Self::Points,
         Self::Cells,
@@ -48,6 +50,7 @@ impl Table {
                 &["impu", "attributes", "rights", "floor_priority", "answer", "aliases"],
             ),
             Self::Bindings => ("bindings", &["user_id"], &["clients"]),
+            Self::Publications => ("publications", &["user_id"], &["settings"]),
             Self::Aliases => ("aliases", &["user_id", "service"], &["aliases"]),
             Self::Points => {
                 ("points", &["user_id"], &["latitude_e9", "longitude_e9", "reported_at"])

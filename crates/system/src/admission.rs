@@ -1,5 +1,7 @@
 //! The checks on whoever starts a group, and what the group's members are then told.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use muster_bodies::{Alias, GroupId, Icsi, Info, InfoTemplate, McId, Service, Warning, media_type};
 use muster_directory::Right;
@@ -30,6 +32,7 @@ pub struct Announcement {
     parts: Vec<(&'static str, Bytes)>,
     priority: Priority,
     max_forwards: u8,
+    icid: Option<Arc<str>>,
 }
 
 impl Context<'_> {
@@ -133,7 +136,8 @@ impl Admitted {
         let info = Info { calling_group_id: Some(group.clone()), ..self.info };
         let template = info.template(request.service);
         let (priority, max_forwards) = (self.priority, self.max_forwards);
-        Announcement { icsi: request.icsi(), info, template, parts, priority, max_forwards }
+        let (icsi, icid) = (request.icsi(), request.incoming.request.icid().map(Arc::from));
+        Announcement { icsi, info, template, parts, priority, max_forwards, icid }
     }
 }
 
@@ -161,6 +165,11 @@ impl Announcement {
     /// The Max-Forwards of its requests.
     pub fn max_forwards(&self) -> u8 {
         self.max_forwards
+    }
+
+    /// The charging identifier of the request that formed the group.
+    pub fn icid(&self) -> Option<Arc<str>> {
+        self.icid.clone()
     }
 
     /// Changes the info body for later recipients.
@@ -210,7 +219,10 @@ impl Announcement {
             own.chain(self.parts.iter().map(|(kind, body)| (*kind, &body[..]))).collect();
         let priority = system.priorities.of(self.priority);
         route.requests(system, self.icsi, self.max_forwards, |content| {
-            fill(content).optional_header("Resource-Priority", priority).parts(&parts)
+            fill(content)
+                .charged_to(self.icid())
+                .optional_header("Resource-Priority", priority)
+                .parts(&parts)
         })
     }
 }

@@ -1,7 +1,7 @@
 //! What is stored. The same values come back when a server starts; `None` or an empty list erases.
 
 use bytes::Bytes;
-use muster_bodies::{Alias, Disposition, GroupId, Icsi, McId, Point, Service, Uuid};
+use muster_bodies::{Alias, AnswerMode, Disposition, GroupId, Icsi, McId, Point, Service, Uuid};
 use muster_directory::UserProfile;
 use muster_sip::{SavedDialog, Target, Token};
 
@@ -14,6 +14,8 @@ pub enum Change {
     User(McId, Option<Box<UserProfile>>),
     /// All of a user's clients.
     Bindings(McId, Vec<SavedBinding>),
+    /// The settings that a user's clients have published; none for one who has logged off by PUBLISH.
+    Publications(McId, Option<Vec<Publication>>),
     /// All of a user's active aliases in one service.
     Aliases(McId, Service, Vec<Alias>),
     /// A user's last point.
@@ -51,6 +53,23 @@ pub struct SavedBinding {
     pub call_id: String,
     pub cseq: u32,
     pub authorisation: Option<Box<muster_directory::Authorisation>>,
+}
+
+/// The service settings of one client (RFC 3903).
+#[derive(Clone, Debug, PartialEq)]
+pub struct Publication {
+    /// The service.
+    pub service: Service,
+    /// The public user identity that it came from.
+    pub impu: String,
+    /// The client, if it has named itself.
+    pub client_id: Option<String>,
+    /// The entity tag that the next PUBLISH must name.
+    pub tag: Token,
+    /// When it ends unless refreshed.
+    pub expires: Date,
+    /// How the client answers, if it has said.
+    pub answer_mode: Option<AnswerMode>,
 }
 
 /// A watch for a partner.

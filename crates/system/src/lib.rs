@@ -21,8 +21,8 @@ mod trunk;
 
 pub use admission::{Admitted, Announcement};
 pub use change::{
-    Change, GroupEvent, Happening, Origin, Progress, SavedBinding, SavedContent, SavedMessage,
-    SavedRecipient, SavedWatch,
+    Change, GroupEvent, Happening, Origin, Progress, Publication, SavedBinding, SavedContent,
+    SavedMessage, SavedRecipient, SavedWatch,
 };
 pub use clock::{Clock, Date};
 pub use context::{Context, GroupIds};

@@ -8,7 +8,7 @@ use muster_sip::{
 use muster_system::{Context, McRequest, Route, answer_mode, parts_of, warning_in};
 
 use super::{Shared, bundle::Bundle};
-use crate::forwarding::END_TO_END;
+use crate::forwarding::pass_on;
 
 const SERVICE: Service = Service::Mcptt;
 
@@ -135,10 +135,7 @@ impl Bundle {
         let mut parts = vec![(media_type::SDP, &sdp[..]), (SERVICE.info_type(), &info[..])];
         parts.extend(others.map(|part| (&*part.media_type, &part.body[..])));
         let requests = route.requests(cx.system, request.icsi(), self.hops, |content| {
-            content
-                .copy_headers(invite, &END_TO_END)
-                .optional_header("Answer-Mode", mode)
-                .parts(&parts)
+            pass_on(invite, content).optional_header("Answer-Mode", mode).parts(&parts)
         });
         Ok(Invitee {
             call: cx.sip.invite(cx.now, self.contact.clone(), requests),

@@ -190,7 +190,12 @@ impl Call {
             system,
             announcement.icsi(),
             announcement.max_forwards(),
-            |content| content.optional_header("Resource-Priority", priority).parts(&parts),
+            |content| {
+                content
+                    .charged_to(announcement.icid())
+                    .optional_header("Resource-Priority", priority)
+                    .parts(&parts)
+            },
         );
         step.cx.sip.invite(step.cx.now, self.contact.clone(), requests)
     }

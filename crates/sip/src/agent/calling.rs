@@ -95,7 +95,7 @@ impl Agent {
         let key = self.calls.insert(Call::new(contact, None));
         let interval = session_timer::seconds(self.core.settings.session_expires);
         for outgoing in targets {
-            let dialog = Dialog::proposed(&outgoing, &mut self.core.tokens);
+            let dialog = Dialog::proposed(&outgoing, &self.core.settings, &mut self.core.tokens);
             let content = self.core.advertise(outgoing.content);
             self.attempt(now, key, dialog, Box::new(Proposal { content, interval, retries: 0 }));
         }

@@ -211,9 +211,10 @@ impl Agent {
             }
             _ => (call_id, 1),
         };
+        let target = outgoing.target.outbound(&self.core.settings);
         let envelope = Envelope {
             method,
-            target: outgoing.target,
+            target: &target,
             from: (outgoing.from, tag.as_str()),
             to: (outgoing.to, ""),
             call_id: call_id.as_str(),

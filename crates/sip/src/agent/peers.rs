@@ -116,7 +116,7 @@ impl Agent {
         target: &Target,
         probing: Option<Probing>,
     ) -> PeerKey {
-        let target = target.clone();
+        let target = target.outbound(&self.core.settings).into_owned();
         let name = self.core.clients.locator.watch(now, &self.core.settings, &target);
         // Its name may be known already, and then never moves.
         self.peers.news.push_back(PeerNews::Moved);

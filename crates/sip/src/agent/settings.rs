@@ -2,12 +2,14 @@
 
 use std::{sync::Arc, time::Duration};
 
-use crate::{Credentials, DnsSettings, Listener, Method, Timing, multipart::DEFAULT_MAX_PARTS};
+use crate::{
+    Credentials, DnsSettings, Listener, Method, Timing, Uri, multipart::DEFAULT_MAX_PARTS,
+};
 
 /// How an [`Agent`](super::Agent) behaves.
 #[derive(Clone, Debug)]
 pub struct Settings {
-    /// The host name in our Warning headers.
+    /// The host name in our Warning headers, and our network in a charging vector.
     pub name: String,
     /// Our addresses.
     pub listeners: Vec<Listener>,
@@ -16,6 +18,9 @@ pub struct Settings {
     pub tls_name: Option<String>,
     /// Present if the driver drains [`Agent::poll_query`](super::Agent::poll_query) (RFC 3263).
     pub dns: Option<DnsSettings>,
+    /// The first Route of every request outside a dialog. With one, such a request also gets a
+    /// charging vector of its own, unless it continues another's.
+    pub outbound_proxy: Option<Uri>,
     /// What answers a 401 or 407, once for each request and server.
     pub credentials: Option<Credentials>,
     /// What the application handles besides calls and OPTIONS; anything else gets 405. A
@@ -52,6 +57,7 @@ impl Settings {
             listeners,
             tls_name: None,
             dns: None,
+            outbound_proxy: None,
             credentials: None,
             methods,
             extensions: &[],

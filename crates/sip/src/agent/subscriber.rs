@@ -38,7 +38,7 @@ impl Agent {
         event: &str,
         expires: u32,
     ) -> SubscriptionKey {
-        let dialog = Dialog::proposed(&outgoing, &mut self.core.tokens);
+        let dialog = Dialog::proposed(&outgoing, &self.core.settings, &mut self.core.tokens);
         let (tag, role) = (dialog.local_tag, Role::Subscriber(Subscriber::default()));
         let subscription =
             Subscription { dialog, contact, event: event.into(), deadline: None, role };

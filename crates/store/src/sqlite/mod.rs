@@ -16,7 +16,7 @@ use rusqlite::{
 use crate::{Backend, Row, StoreError, Table, Value};
 
 /// Each leads from one schema version to the next. A released one is never edited.
-const MIGRATIONS: [&str; 1] = [include_str!("1.sql")];
+const MIGRATIONS: [&str; 2] = [include_str!("1.sql"), include_str!("2.sql")];
 /// "MSTR", in the file's header.
 const APPLICATION_ID: i64 = 0x4d53_5452;
 /// How long someone else's write lock is waited for before the store counts as failing.

@@ -13,9 +13,9 @@ use crate::{batch, commit, everything, open, samples};
 fn every_change_is_read_back_as_it_was_written() {
     let folder = TempDir::new().unwrap();
     let path = folder.path().join("store.db");
-    commit(&mut open(&path).unwrap(), samples::version_1());
+    commit(&mut open(&path).unwrap(), samples::version_2());
     let mut store = open(&path).unwrap();
-    assert_eq!(everything(&mut store), samples::version_1());
+    assert_eq!(everything(&mut store), samples::version_2());
     for table in Table::ALL {
         let mut rows = 0;
         store.read(table, Date(0), |_| rows += 1).unwrap();
@@ -29,19 +29,23 @@ fn a_store_of_version_1_opens_whole() {
     let path = folder.path().join("store.db");
     let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/store/version-1.sqlite");
     fs::copy(fixture, &path).unwrap();
-    assert_eq!(everything(&mut open(&path).unwrap()), samples::version_1());
+    let mut store = open(&path).unwrap();
+    assert_eq!(everything(&mut store), samples::version_1());
+    commit(&mut store, samples::version_2());
+    assert_eq!(everything(&mut store), samples::version_2());
 }
 
 #[test]
 fn an_empty_value_erases_its_row() {
     let folder = TempDir::new().unwrap();
     let mut store = open(&folder.path().join("store.db")).unwrap();
-    commit(&mut store, samples::version_1());
+    commit(&mut store, samples::version_2());
     let (mut erasures, mut history) = (Vec::new(), Vec::new());
-    for change in samples::version_1() {
+    for change in samples::version_2() {
         erasures.push(match change {
             Change::User(id, _) => Change::User(id, None),
             Change::Bindings(id, _) => Change::Bindings(id, Vec::new()),
+            Change::Publications(id, _) => Change::Publications(id, None),
             Change::Aliases(id, service, _) => Change::Aliases(id, service, Vec::new()),
             Change::Point(id, _) => Change::Point(id, None),
             Change::Cell(id, _) => Change::Cell(id, None),

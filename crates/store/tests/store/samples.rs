@@ -5,7 +5,7 @@ use muster_bodies::{AnswerMode, Disposition, GroupId, Icsi, McId, Point, Service
 use muster_directory::{Right, UserProfile};
 use muster_sip::{Flow, SavedDialog, Target, Token, Transport};
 use muster_system::{
-    Change, Date, GroupEvent, Happening, Origin, Progress, SavedBinding, SavedContent,
+    Change, Date, GroupEvent, Happening, Origin, Progress, Publication, SavedBinding, SavedContent,
     SavedMessage, SavedRecipient, SavedWatch, Serial,
 };
 
@@ -31,6 +31,29 @@ const DISPOSITIONS: [Disposition; 9] = {
 /// The rows in the order in which they are read back.
 pub(crate) fn version_1() -> Vec<Change> {
     [users(), groups(), messages(), history()].concat()
+}
+
+/// The same, with the publications that version 2 adds.
+pub(crate) fn version_2() -> Vec<Change> {
+    let named = Publication {
+        service: Service::Mcptt,
+        impu: "tel:+4940123".into(),
+        client_id: Some("urn:uuid:1".into()),
+        tag: Token::parse("0123456789abcdef").unwrap(),
+        expires: LATER,
+        answer_mode: Some(AnswerMode::Manual),
+    };
+    let bare = Publication {
+        service: Service::Mcdata,
+        client_id: None,
+        answer_mode: None,
+        ..named.clone()
+    };
+    let added = [("kim", vec![named, bare]), ("lee", Vec::new())];
+    let mut rows = version_1();
+    let at = rows.iter().position(|row| matches!(row, Change::Aliases(..))).unwrap();
+    rows.splice(at..at, added.map(|(name, all)| Change::Publications(user(name), Some(all))));
+    rows
 }
 
 pub(crate) fn user(name: &str) -> McId {

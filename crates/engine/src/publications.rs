@@ -1,0 +1,106 @@
+//! The service settings that clients have published, for as long as they last (RFC 3903 §6).
+
+use std::{
+    collections::{HashMap, HashSet},
+    time::Instant,
+};
+
+use muster_bodies::{AnswerMode, McId, Service};
+use muster_sip::TimerQueue;
+use muster_system::{Change, Context, Publication};
+
+/// A user's oldest publication gives way to one beyond this, as a lost client leaves its own behind.
+const MAX_PUBLICATIONS: usize = 32;
+
+#[derive(Debug, Default)]
+pub(crate) struct Publications {
+    by_user: HashMap<McId, Published>,
+    timers: TimerQueue<McId>,
+    /// Those whom the core still has registered, and whom its refreshes must not bring back.
+    logged_off: HashSet<McId>,
+}
+
+#[derive(Debug)]
+struct Published {
+    all: Vec<Publication>,
+    /// The answer mode that returns when no client names one.
+    configured: AnswerMode,
+    timer: Option<Instant>,
+}
+
+impl Publications {
+    pub(crate) fn of(&self, user: &McId) -> &[Publication] {
+        self.by_user.get(user).map_or(&[], |published| &published.all)
+    }
+
+    /// Replaces all of a user's publications, oldest first.
+    pub(crate) fn set(&mut self, cx: &mut Context<'_>, user: &McId, mut all: Vec<Publication>) {
+        let (clock, found) = (cx.journal.clock, cx.directory.user(user));
+        let is_bound = found.is_some_and(|found| found.is_bound());
+        all.retain(|it| is_bound && clock.instant(it.expires) > cx.now);
+        all.drain(..all.len().saturating_sub(MAX_PUBLICATIONS));
+
+        let (configured, mut timer) = match self.by_user.remove(user) {
+            Some(published) => (published.configured, published.timer),
+            None => (found.map_or(AnswerMode::Automatic, |found| found.answer_mode()), None),
+        };
+        // All of a user's clients get the same invitation, so one that wants to ring decides.
+        let is_asked = |mode: &AnswerMode| {
+            all.iter().any(|it| it.service == Service::Mcptt && it.answer_mode == Some(*mode))
+        };
+        let mode = [AnswerMode::Manual, AnswerMode::Automatic].into_iter().find(is_asked);
+        // It fails only for a user who has been removed.
+        let _ = cx.directory.set_answer_mode(user, mode.unwrap_or(configured));
+
+        let deadline = all.iter().map(|it| clock.instant(it.expires)).min();
+        self.timers.set(user.clone(), &mut timer, deadline);
+        self.logged_off.remove(user);
+        cx.journal.record(Change::Publications(user.clone(), deadline.map(|_| all.clone())));
+        if deadline.is_some() {
+            self.by_user.insert(user.clone(), Published { all, configured, timer });
+        }
+    }
+
+    pub(crate) fn note_log_off(&mut self, cx: &mut Context<'_>, user: &McId) {
+        self.set(cx, user, Vec::new());
+        self.logged_off.insert(user.clone());
+        cx.journal.record(Change::Publications(user.clone(), Some(Vec::new())));
+    }
+
+    pub(crate) fn has_logged_off(&self, user: &McId) -> bool {
+        self.logged_off.contains(user)
+    }
+
+    /// The user has been authorised anew, or the registration is over.
+    pub(crate) fn forget_log_off(&mut self, cx: &mut Context<'_>, user: &McId) {
+        if self.logged_off.remove(user) {
+            cx.journal.record(Change::Publications(user.clone(), None));
+        }
+    }
+
+    /// Takes a stored row, after the user's bindings.
+    pub(crate) fn restore(&mut self, cx: &mut Context<'_>, user: &McId, all: Vec<Publication>) {
+        match all.is_empty() && cx.directory.user(user).is_some() {
+            true => self.note_log_off(cx, user),
+            false => self.set(cx, user, all),
+        }
+    }
+
+    /// Drops what has expired, and everything of a user who has no client left.
+    pub(crate) fn review(&mut self, cx: &mut Context<'_>, user: &McId) {
+        if let Some(published) = self.by_user.get(user) {
+            let all = published.all.clone();
+            self.set(cx, user, all);
+        }
+    }
+
+    pub(crate) fn handle_timeout(&mut self, cx: &mut Context<'_>) {
+        while let Some(user) = self.timers.pop_due(cx.now) {
+            self.review(cx, &user);
+        }
+    }
+
+    pub(crate) fn next_deadline(&self) -> Option<Instant> {
+        self.timers.next_deadline()
+    }
+}
