@@ -10,6 +10,7 @@ mod literal;
 mod living;
 mod main_job;
 mod memory;
+mod peers;
 mod refusals;
 mod registration;
 mod robustness;

@@ -16,8 +16,11 @@ pub struct Settings {
     pub domain: String,
     /// Where every request outside a dialog goes.
     pub server: SocketAddr,
-    /// How it goes there.
+    /// How it goes there. On TLS no plain SIP is taken, and the data sessions that the client
+    /// starts are TLS too.
     pub transport: Transport,
+    /// What it must prove on TLS, if not the domain.
+    pub tls_name: Option<String>,
     /// A request of more bytes than this tries TCP first (RFC 3261 §18.1.1).
     pub udp_limit: usize,
     /// The client ID; without one, a random `urn:uuid:` is made.
@@ -50,6 +53,7 @@ impl Settings {
             user,
             server,
             transport: Transport::Udp,
+            tls_name: None,
             udp_limit: 1300,
             client_id: None,
             access_token: None,

@@ -11,7 +11,7 @@ use std::{
 use muster_admin::monitor::Monitor;
 use muster_engine::{Engine, Load};
 use muster_media::Command;
-use muster_net::{media, sip::Sockets};
+use muster_net::{dns, media, sip::Sockets, tls::Tls};
 use muster_sip::Tokens;
 use muster_store::{StoreError, Writer};
 use muster_system::{Batch, Clock, Position};
@@ -28,6 +28,8 @@ use crate::{admin, config::Config};
 const BATCH: usize = 32;
 /// How long the last BYEs and release notifications may take to be answered.
 const FAREWELL: Duration = Duration::from_secs(4);
+/// How often the certificates are read again.
+const CERTIFICATE_CHECK: Duration = Duration::from_secs(2);
 const SIGXFSZ: SignalKind = SignalKind::from_raw(25);
 const IDLE: Duration = Duration::from_secs(3600);
 
@@ -36,6 +38,7 @@ const IDLE: Duration = Duration::from_secs(3600);
 pub struct Server {
     engine: Engine,
     sockets: Sockets,
+    tls: Option<Tls>,
     media: media::Media,
     /// An order that the media thread had no room for; the later ones wait in the engine.
     delayed: Option<Command>,
@@ -65,6 +68,8 @@ pub enum ServerError {
     #[error(transparent)]
     Sip(#[from] muster_net::sip::BindError),
     #[error(transparent)]
+    Dns(#[from] dns::SetupError),
+    #[error(transparent)]
     Media(#[from] media::StartError),
     #[error("cannot listen on {0} (admin.listen): {1}")]
     Admin(SocketAddr, io::Error),
@@ -83,12 +88,19 @@ pub enum ServerError {
 impl Server {
     /// Binds every listener of `config`. Must be called inside a tokio runtime.
     pub fn bind(config: Config) -> Result<Self, ServerError> {
-        let sockets = Sockets::bind(&config.engine.sip.listeners, config.transport)?;
+        let sockets = Sockets::bind_with_tls(
+            &config.engine.sip.listeners,
+            config.transport,
+            config.tls.clone(),
+        )?;
         Self::with_sockets(config, sockets)
     }
 
     /// Like [`Server::bind`], for SIP sockets that were bound first to learn their ports.
     pub fn with_sockets(config: Config, mut sockets: Sockets) -> Result<Self, ServerError> {
+        if let Some(settings) = &config.dns {
+            sockets.resolve_with(dns::Resolver::new(settings)?);
+        }
         sockets.exempt(config.servers());
         let listen = || {
             let listener = std::net::TcpListener::bind(config.admin)?;
@@ -97,7 +109,11 @@ impl Server {
         };
         let (admin_address, admin) =
             listen().map_err(|error| ServerError::Admin(config.admin, error))?;
-        let media = media::start(&config.media, config.engine.sessions.media.clone())?;
+        let media = media::start_with_tls(
+            &config.media,
+            config.engine.sessions.media.clone(),
+            config.tls.clone(),
+        )?;
         let (monitor, _) = Monitor::start(&config.engine.system.domain, &config.monitor)
             .map_err(ServerError::Hep)?;
         let mut seed = [0; 32];
@@ -124,6 +140,7 @@ impl Server {
         Ok(Self {
             engine,
             sockets,
+            tls: config.tls,
             media,
             delayed: None,
             store,
@@ -145,6 +162,7 @@ impl Server {
     pub async fn run(mut self, stop: impl Future<Output = ()>) -> Result<(), ServerError> {
         let admin =
             self.admin.take().map(|listener| tokio::spawn(admin::serve(listener, self.handle())));
+        let reloads = self.tls.take().map(|tls| tokio::spawn(tls.watch(CERTIFICATE_CHECK)));
         let served = self.serve(stop, |_| false).await;
 
         tracing::info!(groups = self.engine.load().groups, "shutting down");
@@ -154,6 +172,7 @@ impl Server {
         self.sockets.close().await;
         self.store.close(self.delayed_batch.into_iter().chain(self.engine.poll_batch()));
         admin.inspect(|task| task.abort());
+        reloads.inspect(|task| task.abort());
         served.and(farewell)
     }
 
@@ -234,6 +253,9 @@ impl Server {
         while let Some(transmit) = self.engine.poll_transmit() {
             self.monitor.output(now, &transmit);
             self.sockets.send(transmit);
+        }
+        while let Some(query) = self.engine.poll_query() {
+            self.sockets.ask(query);
         }
         self.sockets.flush();
     }

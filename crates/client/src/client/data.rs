@@ -9,9 +9,10 @@ use std::{
 use bytes::Bytes;
 use muster_bodies::{Info, Uuid};
 use muster_media::{
-    MediaKind, MsrpPeer, Profile, SdpError,
+    Fingerprint, MediaKind, MsrpPeer, Profile, SdpError,
     msrp::{Budget, Content, Endpoint, Failure, Intake, Notice, sds_parts},
 };
+use muster_sip::Transport;
 
 use super::{
     Client,
@@ -74,8 +75,14 @@ impl Client {
     /// are only signalled. `port` is where connections are accepted, if anywhere.
     pub fn enable_msrp(&mut self, port: Option<u16>) {
         let (address, tokens) = (msrp_address(self.ports.media.address, port), self.agent.tokens());
-        self.msrp = Some(Endpoint::new(address, TIMEOUT, Budget::new(MEMORY), tokens.fork()));
-        self.msrp_port = port;
+        let mut msrp = Endpoint::new(address, TIMEOUT, Budget::new(MEMORY), tokens.fork());
+        msrp.set_tls_authority(msrp_address(address.ip(), None).port(), None);
+        (self.msrp, self.msrp_port) = (Some(msrp), port);
+    }
+
+    /// Says which certificate the driver shows in data sessions over TLS.
+    pub fn set_certificate(&mut self, certificate: Option<Fingerprint>) {
+        self.certificate = certificate;
     }
 
     /// The connections, for the driver. After anything that it does there, it drains the client.
@@ -154,7 +161,7 @@ impl Client {
             (Purpose::Join, _) => Way::Both,
             _ => Way::Out,
         };
-        let data = self.new_data(kind, way);
+        let data = self.new_data(kind, way, self.settings.transport == Transport::Tls);
         (data.end.offer(purpose, self.agent.tokens()), data)
     }
 
@@ -167,8 +174,9 @@ impl Client {
         let (profile, _) = Profile::from_offer(kind, offer, &muster_media::Settings::default())?;
         let peer = MsrpPeer::from_offer(offer)?;
         let listens = if peer.is_actpass { self.settings.msrp_passive } else { peer.connects };
-        let connects = !listens || self.msrp_port.is_none();
-        let data = self.new_data(kind, if profile.is_one_way() { Way::In } else { Way::Both });
+        let connects = !listens || self.msrp_port.is_none() || profile.uses_tls();
+        let way = if profile.is_one_way() { Way::In } else { Way::Both };
+        let data = self.new_data(kind, way, profile.uses_tls());
         let answer = data.end.answer(offer, profile.is_one_way(), connects);
         Ok((answer, Data { connects: Some(connects), offered: Some(profile), ..data }))
     }
@@ -183,7 +191,7 @@ impl Client {
                 (_, MediaKind::File) => Intake::Wait,
                 _ => Intake::Messages { limit: MAX_MESSAGE },
             };
-            msrp.open(key, data.end.id);
+            msrp.open_as(key, data.end.id, data.end.uses_tls);
             msrp.set_intake(key, intake);
         }
     }
@@ -344,10 +352,11 @@ impl Client {
         }
     }
 
-    fn new_data(&mut self, kind: MediaKind, way: Way) -> Data {
+    fn new_data(&mut self, kind: MediaKind, way: Way, uses_tls: bool) -> Data {
         let address = msrp_address(self.ports.media.address, self.msrp_port);
+        let end = MsrpEnd::new(kind, address, self.agent.tokens());
         Data {
-            end: MsrpEnd::new(kind, address, self.agent.tokens()),
+            end: if uses_tls { end.over_tls(self.certificate) } else { end },
             way,
             connects: None,
             offered: None,

@@ -18,7 +18,7 @@ use std::{
 
 use bytes::Bytes;
 use muster_bodies::{Icsi, Info, LocationReport, Service, Signalling, SignallingKind, Uuid};
-use muster_media::msrp::Endpoint;
+use muster_media::{Fingerprint, msrp::Endpoint};
 use muster_sip::{
     Agent, Common, Contact, Content, Flow, Incoming, Listener, Malformed, Method, Outgoing, Parts,
     Reply, Response, Target, Tokens, Transmit, Transport, Uri,
@@ -64,6 +64,7 @@ pub struct Client {
     datagrams: VecDeque<Datagram>,
     msrp: Option<Endpoint<SessionKey>>,
     msrp_port: Option<u16>,
+    certificate: Option<Fingerprint>,
     /// The messages whose delivery is reported at this time, unless they are shown first.
     unshown: VecDeque<(Instant, Origin)>,
     events: VecDeque<Event>,
@@ -82,8 +83,12 @@ impl Client {
             let uri = format!("sip:{user}{}", settings.domain).parse::<Uri>();
             uri.map_err(|_| Error::Domain(settings.domain.clone()))
         };
-        let listeners = [Transport::Udp, Transport::Tcp]
-            .map(|transport| Listener { transport, address: ports.sip });
+        let transports: &[_] = match settings.transport {
+            Transport::Tls => &[Transport::Tls],
+            _ => &[Transport::Udp, Transport::Tcp],
+        };
+        let listeners =
+            transports.iter().map(|&transport| Listener { transport, address: ports.sip });
         let methods = &[Method::MESSAGE, Method::NOTIFY];
         let username = settings.impu.as_str().split_once(':').unwrap_or_default().1;
         let credentials =
@@ -91,7 +96,7 @@ impl Client {
         let sip = muster_sip::Settings {
             credentials: settings.password.clone().map(credentials),
             udp_limit: settings.udp_limit,
-            ..muster_sip::Settings::new(&settings.domain, listeners.into(), methods)
+            ..muster_sip::Settings::new(&settings.domain, listeners.collect(), methods)
         };
         let random_id = || uuid(&mut tokens).urn().to_string();
         Ok(Self {
@@ -111,6 +116,7 @@ impl Client {
             datagrams: VecDeque::new(),
             msrp: None,
             msrp_port: None,
+            certificate: None,
             unshown: VecDeque::new(),
             events: VecDeque::new(),
         })
@@ -118,8 +124,10 @@ impl Client {
 
     /// Takes a SIP datagram, or a frame of a stream.
     pub fn handle_message(&mut self, now: Instant, flow: Flow, bytes: Bytes) {
-        self.agent.handle_message(now, flow, bytes);
-        self.dispatch(now);
+        if flow.is_secure() || self.settings.transport != Transport::Tls {
+            self.agent.handle_message(now, flow, bytes);
+            self.dispatch(now);
+        }
     }
 
     /// Takes what could not be framed as a SIP message.
@@ -273,9 +281,10 @@ impl Client {
         content: Content,
         start: impl FnOnce(&mut Agent, Outgoing<'_>) -> T,
     ) -> T {
-        let Settings { transport, server, impu, .. } = &self.settings;
+        let Settings { transport, server, impu, tls_name, domain, .. } = &self.settings;
         let flow = Flow { transport: *transport, local: self.ports.sip, remote: *server };
-        let target = Target::new(uri).fixed_to(flow);
+        let target =
+            Target::new(uri).fixed_to(flow).verified_as(tls_name.as_ref().unwrap_or(domain));
         let (from, to) = (impu.as_str(), target.uri.without_headers());
         start(&mut self.agent, Outgoing { target: &target, from, to, max_forwards: 70, content })
     }

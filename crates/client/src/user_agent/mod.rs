@@ -14,6 +14,7 @@ use std::{
 use muster_net::{
     msrp::{self, Streams},
     sip::{BindError, Sockets},
+    tls::{LoadError, Tls},
 };
 use muster_sip::{Listener, Tokens, Transport};
 use tokio::{
@@ -53,6 +54,8 @@ pub struct Handle(mpsc::Sender<Command>);
 pub enum AgentError {
     #[error(transparent)]
     Sip(#[from] BindError),
+    #[error(transparent)]
+    Tls(#[from] LoadError),
     #[error("cannot open a media port on {address}: {cause}")]
     Media { address: IpAddr, cause: io::Error },
     #[error("{}: {cause}", .path.display())]
@@ -70,18 +73,33 @@ pub enum AgentError {
 impl UserAgent {
     /// Binds free ports on `address` and starts the task. Nothing is sent until a verb is run.
     pub async fn bind(address: IpAddr, settings: Settings) -> Result<Self, AgentError> {
+        Self::bind_with_tls(address, settings, muster_net::tls::Settings::default()).await
+    }
+
+    /// Like [`UserAgent::bind`], with certificates. SIP over TLS needs an authority.
+    pub async fn bind_with_tls(
+        address: IpAddr,
+        settings: Settings,
+        tls: muster_net::tls::Settings,
+    ) -> Result<Self, AgentError> {
+        let tls = Tls::load(tls)?;
         let listeners = [Transport::Udp, Transport::Tcp]
             .map(|transport| Listener { transport, address: SocketAddr::new(address, 0) });
-        let sockets = Sockets::bind(&listeners, muster_net::sip::Options::default())?;
+        let sockets = Sockets::bind_with_tls(
+            &listeners,
+            muster_net::sip::Options::default(),
+            Some(tls.clone()),
+        )?;
         let media = MediaSockets::bind(address).await?;
         let ports = Ports { sip: sockets.listeners()[0].address, media: media.ports };
         let mut seed = [0; 32];
         getrandom::fill(&mut seed)?;
         let tokens = Tokens::from_seed(seed);
         let mut client = Client::new(Instant::now(), SystemTime::now(), settings, ports, tokens)?;
+        client.set_certificate(tls.fingerprint());
         let listen = || {
             let listener = msrp::listen(SocketAddr::new(address, 0))?;
-            Ok((listener.local_addr()?.port(), Streams::new(listener)?))
+            Ok((listener.local_addr()?.port(), Streams::new(listener)?.with_tls(tls, None)?))
         };
         let (msrp_port, streams) =
             listen().map_err(|cause| AgentError::Media { address, cause })?;

@@ -13,7 +13,7 @@ use muster_sds::MessageKind;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::transports::Host;
+use super::transports::{Hop, Host, NameServer};
 use super::values::{
     Domain, Listen, Network, PriorityValue, SipUri, StoreUrl, Strings, Text, Time,
 };
@@ -46,6 +46,8 @@ pub(super) struct File {
     pub(super) system: System,
     pub(super) sip: Sip,
     pub(super) tls: Tls,
+    pub(super) dns: Dns,
+    pub(super) probe: Probe,
     pub(super) media: Media,
     pub(super) floor: Floor,
     pub(super) msrp: Msrp,
@@ -101,6 +103,15 @@ tables! {
         client_certificates: Spanned<ClientCertificates>,
         handshake_timeout: Time,
     }
+    Dns {
+        name_servers: Spanned<Vec<Text<NameServer>>>,
+        hosts_file: Spanned<String>,
+        timeout: Time,
+    }
+    Probe {
+        interval: Time,
+        timeout: Time,
+    }
     Media {
         address: Spanned<Text<IpAddr>>,
         advertise: Spanned<Text<IpAddr>>,
@@ -136,6 +147,9 @@ tables! {
         timeout: Time,
         spool_folder: PathBuf,
         spool_limit: NonZeroU64,
+        tls_port: NonZeroU16,
+        tls_name: Text<Host>,
+        require_tls: Spanned<bool>,
     }
     Admin {
         listen: Text<SocketAddr>,
@@ -265,7 +279,8 @@ pub(super) struct Area {
 #[serde(deny_unknown_fields, expecting = "a table")]
 pub(super) struct Partner {
     pub(super) domain: Spanned<Text<Domain>>,
-    pub(super) route: Spanned<Text<SipUri>>,
+    pub(super) route: Spanned<Text<Hop>>,
+    pub(super) probe: Option<bool>,
     pub(super) tls_name: Option<Spanned<Text<Host>>>,
     pub(super) sources: Option<Vec<Text<Network>>>,
     pub(super) psi: Option<Psis>,

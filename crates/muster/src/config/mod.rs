@@ -36,6 +36,8 @@ pub struct Config {
     pub transport: muster_net::sip::Options,
     /// The certificates, if `[tls]` names any. The server has them read again when they change.
     pub tls: Option<muster_net::tls::Tls>,
+    /// Who is asked about names, if anyone is.
+    pub dns: Option<muster_net::dns::Settings>,
     /// Where media is.
     pub media: muster_media::Addresses,
     /// Where the admin port listens.
@@ -75,11 +77,15 @@ impl Config {
             muster_engine::Settings::new(network::system(&file, &listeners)?, listeners);
         let mut transport = network::apply(&file.sip, &mut engine);
         let tls = transports::tls(&file, folder, &mut engine.sip, &mut transport)?;
+        let dns = transports::dns(&file, folder, &mut engine.sip)?;
+        transports::msrp(&file, &mut engine.sessions.media.data)?;
+        transports::probes(&file, &mut engine);
         policy::apply(&file, folder, &mut engine)?;
         let config = Self {
             directory: population::directory(&file, &engine.system)?,
             transport,
             tls,
+            dns,
             monitor: monitoring::settings(&file)?,
             store: Storage::new(&file.store, &engine.system.domain, folder),
             media: network::media(&file, &engine.sip.listeners)?,

@@ -1,18 +1,18 @@
 //! Addresses and identities: ours, and our partners'.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use muster_bodies::{McId, Service};
 use muster_directory::Rights;
 use muster_media::Addresses;
 use muster_net::sip::Options;
-use muster_sip::{Flow, Listener, Transport, Uri};
+use muster_sip::{Listener, Transport};
 use muster_system::{Partner, Psis, Role, System};
 
 use super::{
     Fault,
     file::{self, File, ServiceName},
-    set,
+    set, transports,
 };
 
 const SIP_PORT: u16 = 5060;
@@ -85,6 +85,7 @@ pub(super) fn media(file: &File, listeners: &[Listener]) -> Result<Addresses, Fa
     }
     set(&mut addresses.msrp_port, file.msrp.port);
     addresses.msrp_port_is_fixed = file.msrp.port.is_some();
+    addresses.msrp_tls_port = file.msrp.tls_port.map(Into::into);
     if let Some(ports) = &media.ports {
         let [first, last] = ports.get_ref()[..] else {
             return Err(Fault::at(ports, "expected [first, last]"));
@@ -128,15 +129,11 @@ fn psis(domain: &str, chosen: Option<&file::Psis>) -> Result<Psis, Fault> {
 
 fn partner(entry: &file::Partner, listeners: &[Listener]) -> Result<Partner, Fault> {
     let (domain, route) = (&entry.domain.get_ref().0.0, &entry.route.get_ref().0.0);
-    let flow = flow_to(route, listeners).map_err(|cause| Fault::at(&entry.route, cause))?;
+    let flow =
+        transports::flow_to(route, listeners).map_err(|cause| Fault::at(&entry.route, cause))?;
     let proxy = route.params().get("lr").map(|_| route.clone());
-    let mut partner = Partner::new(domain.clone(), psis(domain, entry.psi.as_ref())?, flow, proxy);
-    partner.tls_name = entry.tls_name.as_ref().map(|name| name.get_ref().0.0.clone());
-    partner.sources.retain(|_| partner.tls_name.is_none());
-    set(
-        &mut partner.sources,
-        entry.sources.as_ref().map(|all| all.iter().map(|source| source.0.0).collect::<Vec<_>>()),
-    );
+    let partner = Partner::new(domain.clone(), psis(domain, entry.psi.as_ref())?, flow, proxy);
+    let mut partner = transports::partner(entry, partner);
 
     let policy = &mut partner.policy;
     let service = |name: &ServiceName| {
@@ -160,28 +157,4 @@ fn partner(entry: &file::Partner, listeners: &[Listener]) -> Result<Partner, Fau
             .insert(id, rights.iter().fold(Rights::default(), |all, right| all.with(right.0)));
     }
     Ok(partner)
-}
-
-/// A host name is looked up once, here.
-fn flow_to(route: &Uri, listeners: &[Listener]) -> Result<Flow, String> {
-    let transport =
-        route.params().get("transport").map_or(Some(Transport::Udp), Transport::from_name);
-    let transport =
-        transport.filter(|&it| it != Transport::Tls).ok_or("the transport must be udp or tcp")?;
-    let port = route.port().unwrap_or(SIP_PORT);
-    let addresses: Vec<SocketAddr> = match route.ip() {
-        Some(ip) => vec![(ip, port).into()],
-        None => (route.host(), port)
-            .to_socket_addrs()
-            .map_err(|error| format!("cannot look up {}: {error}", route.host()))?
-            .collect(),
-    };
-    let flow =
-        addresses.into_iter().find_map(|address| Flow::towards(address, transport, listeners));
-    let flow =
-        flow.ok_or("sip.listen has no listener of this IP version and transport to send from")?;
-    if listeners.iter().any(|listener| listener.address == flow.remote) {
-        return Err("this is one of the server's own addresses".into());
-    }
-    Ok(flow)
 }

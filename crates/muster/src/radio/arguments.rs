@@ -11,12 +11,15 @@ use std::{
 use clap::{Args, ValueEnum};
 use muster_bodies::{AccessToken, McId};
 use muster_client::{Answering, Settings};
+use muster_net::tls;
 use muster_sip::{Password, Transport};
 
 use super::{
     Failure, Result,
     command::{Line, identity},
 };
+
+const TLS_EXPIRES: u32 = 120;
 
 #[derive(Debug, Args)]
 #[command(after_help = Line::overview())]
@@ -33,12 +36,27 @@ pub(crate) struct Arguments {
     /// Print one JSON object per line
     #[arg(long)]
     pub(super) json: bool,
-    /// The server, or the proxy in front of it
-    #[arg(long, value_name = "HOST:PORT", env = "MUSTER_SERVER", default_value = "127.0.0.1:5060")]
-    server: String,
+    /// The server, or the proxy in front of it [default: 127.0.0.1:5060, or :5061 with --tls]
+    #[arg(long, value_name = "HOST:PORT", env = "MUSTER_SERVER")]
+    server: Option<String>,
     /// Reach it over TCP
     #[arg(long)]
     tcp: bool,
+    /// Reach it over TLS
+    #[arg(long, conflicts_with = "tcp", requires = "authority")]
+    tls: bool,
+    /// A PEM file of the authorities that vouch for it; may be repeated
+    #[arg(long, value_name = "FILE", requires = "tls")]
+    authority: Vec<PathBuf>,
+    /// The name in its certificate [default: the system's domain]
+    #[arg(long, value_name = "NAME", requires = "tls")]
+    tls_name: Option<String>,
+    /// Your own certificate, in PEM form
+    #[arg(long, value_name = "FILE", requires = "tls")]
+    certificate: Option<PathBuf>,
+    /// Its private key [default: the certificate's file]
+    #[arg(long, value_name = "FILE", requires = "certificate")]
+    key: Option<PathBuf>,
     /// The address to send from [default: the one that leads to the server]
     #[arg(long, value_name = "ADDRESS")]
     bind: Option<IpAddr>,
@@ -91,12 +109,26 @@ impl Arguments {
         Ok(Some(lines.into_iter().flatten().collect()))
     }
 
+    pub(super) fn certificates(&self) -> tls::Settings {
+        let identity = self.certificate.clone().map(|chain| tls::Identity {
+            key: self.key.clone().unwrap_or_else(|| chain.clone()),
+            chain,
+        });
+        tls::Settings { identity, authorities: self.authority.clone(), ..Default::default() }
+    }
+
     /// The address to bind, and the user agent's settings.
     pub(super) fn settings(&self) -> Result<(IpAddr, Settings)> {
-        let unusable = |cause: &dyn std::fmt::Display| {
-            Failure::Usage(format!("--server {}: {cause}", self.server))
+        let transport = match (self.tls, self.tcp) {
+            (true, _) => Transport::Tls,
+            (false, true) => Transport::Tcp,
+            (false, false) => Transport::Udp,
         };
-        let mut addresses = self.server.to_socket_addrs().map_err(|error| unusable(&error))?;
+        let local = || format!("127.0.0.1:{}", transport.default_port());
+        let named = self.server.clone().unwrap_or_else(local);
+        let unusable =
+            |cause: &dyn std::fmt::Display| Failure::Usage(format!("--server {named}: {cause}"));
+        let mut addresses = named.to_socket_addrs().map_err(|error| unusable(&error))?;
         let server = addresses
             .find(|server| self.bind.is_none_or(|own| own.is_ipv4() == server.is_ipv4()))
             .ok_or_else(|| unusable(&"it has no address of the IP version of --bind"))?;
@@ -105,7 +137,10 @@ impl Arguments {
         let settings = Settings {
             impu: self.impu.clone().unwrap_or(usual.impu),
             domain: self.domain.clone().unwrap_or(usual.domain),
-            transport: if self.tcp { Transport::Tcp } else { Transport::Udp },
+            transport,
+            tls_name: self.tls_name.clone(),
+            // The server cannot connect to us, so only a refresh mends a connection that is lost.
+            register_expires: if self.tls { TLS_EXPIRES } else { usual.register_expires },
             access_token: self.token.clone(),
             password: self.password.clone(),
             answering: match self.answer {

@@ -88,7 +88,7 @@ impl Radio {
         let (address, settings) = arguments.settings()?;
         let mut radio = Self {
             answering: settings.answering,
-            agent: UserAgent::bind(address, settings).await?,
+            agent: UserAgent::bind_with_tls(address, settings, arguments.certificates()).await?,
             console: Console::open(arguments, script.is_none())?,
             patience: arguments.timeout,
             backlog: Backlog::default(),

@@ -11,6 +11,7 @@ mod phone;
 mod process;
 mod promise;
 mod serve;
+mod transports;
 mod wireshark;
 
 use std::{

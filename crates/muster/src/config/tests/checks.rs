@@ -26,6 +26,19 @@ const ROWS: &[(&str, &str, &str)] = &[
     ("limits.max_xml_depth = 129", "129", "expected at most 128 levels"),
     ("limits.emergency_reserve = 91", "91", "expected at most 90 percent"),
 
+    ("tls.certificate = 'none.pem'", "'none.pem'", "cannot use none.pem: No such file"),
+    ("tls.certificate = '$PKI/chain.pem'\ntls.key = 'Cargo.toml'", "'Cargo.toml'", "it holds no unencrypted private key"),
+    ("tls.key = 'key.pem'", "'key.pem'", "tls.certificate is missing"),
+    ("tls.authorities = ['$PKI/ca.pem', 'Cargo.toml']", "'Cargo.toml'", "it holds no certificate"),
+    ("tls.client_certificates = 'required'", "'required'", "tls.authorities, which is missing"),
+    ("tls.name = 'a.example:5061'", "'a.example:5061'", "expected a host name"),
+    ("tls.client_certificates = 'off'\npartner.tls_name = 'b'", "'b'", "no partner can prove a name"),
+    ("tls.certificate = '$PKI/both.pem'\nsip.listen = ['tls:127.0.0.1:5061']\npartner.route = 'sips:b'", "'sips:b'", "tls.authorities, which is missing"),
+    ("dns.name_servers = ['ns.example']", "'ns.example'", "expected an address such as"),
+    ("msrp.require_tls = true", "true", "MSRP over TLS needs tls.certificate"),
+    ("dns.name_servers = []", "[]", "name one at least"),
+    ("dns.hosts_file = 'none'", "'none'", "cannot use none: No such file"),
+
     ("media.address = 'localhost'", "'localhost'", "invalid IP address"),
     ("media.address = '0.0.0.0'", "'0.0.0.0'", "clients need one address"),
     ("media.advertise = '::1'", "'::1'", "clients need one address"),
@@ -86,8 +99,9 @@ const ROWS: &[(&str, &str, &str)] = &[
 
     ("partner.route =", "[[partner]]", "missing key `route`"),
     ("partner.domain = 'A.example'", "'A.example'", "this system or another partner has that domain"),
-    ("partner.route = 'sips:127.0.0.2'", "'sips:127.0.0.2'", "expected a sip: URI"),
-    ("partner.route = 'sip:127.0.0.2;transport=tls'", "'sip:127.0.0.2;transport=tls'", "the transport must be udp or tcp"),
+    ("partner.route = 'sips:127.0.0.2'", "'sips:127.0.0.2'", "sip.listen has no listener of this IP version and transport"),
+    ("partner.route = 'tel:+49'", "'tel:+49'", "expected a sip: or sips: URI"),
+    ("partner.route = 'sip:127.0.0.2;transport=ws'", "'sip:127.0.0.2;transport=ws'", "the transport must be udp, tcp or tls"),
     ("partner.route = 'sip:[::1]'", "'sip:[::1]'", "sip.listen has no listener of this IP version"),
     ("partner.route = 'sip:127.0.0.1'", "'sip:127.0.0.1'", "this is one of the server's own addresses"),
     ("partner.services = ['mcvideo']", "'mcvideo'", "expected `mcptt` or `mcdata`"),
@@ -122,13 +136,6 @@ fn the_second_of_two_entries_is_the_duplicate() {
     ] {
         assert_refused(&(file_with("") + entry), culprit, message);
     }
-}
-
-#[test]
-fn a_route_whose_name_cannot_be_looked_up_is_refused() {
-    // No DNS label is this long, so the resolver asks nobody.
-    let route = format!("'sip:{}.invalid'", "x".repeat(64));
-    assert_refused(&file_with(&format!("partner.route = {route}")), &route, "cannot look up xxx");
 }
 
 #[test]

@@ -53,6 +53,14 @@ const ROWS: &[Row] = &[
     ("tls.client_certificates = 'off'", |c| shows(&c.transport, "client_auth: Off")),
     ("tls.handshake_timeout = 7\ntls.certificate = '$PKI/both.pem'", |c| shows(&c.tls, "handshake_timeout: 7s")),
 
+    ("dns.name_servers = ['127.0.0.9', '[::1]:7']", |c| c.dns.as_ref().is_some_and(|dns| joined(&dns.name_servers) == "127.0.0.9:53 [::1]:7")),
+    ("dns.hosts_file = '$PKI/ca.pem'", |c| shows(&c.dns, "ca.pem")),
+    ("dns.timeout = 7", |c| shows(&c.dns, "timeout: 7s") && shows(&c.engine.sip.dns, "timeout: 28s")),
+    ("sip.listen = ['udp:192.0.2.7:5060']", |c| c.dns.is_some() && c.engine.sip.dns.is_some()),
+
+    ("probe.interval = 7", |c| c.engine.probes.probing.interval == SEVEN),
+    ("probe.timeout = 7", |c| c.engine.probes.probing.timeout == SEVEN),
+
     ("media.address = '127.0.0.9'", |c| joined(&[c.media.bind, c.media.advertised]) == "127.0.0.9 127.0.0.9"),
     ("media.advertise = '127.0.0.9'", |c| joined(&[c.media.bind, c.media.advertised]) == "127.0.0.1 127.0.0.9"),
     ("media.ports = [700, 799]", |c| c.media.ports == (700..=799)),
@@ -63,6 +71,9 @@ const ROWS: &[Row] = &[
     ("msrp.port = 7", |c| c.media.msrp_port == 7 && c.media.msrp_port_is_fixed),
     ("msrp.max_message_size = 7", |c| c.engine.sessions.media.data.max_message_size == 7),
     ("msrp.max_file_size = 7", |c| c.engine.sessions.media.data.max_file_size == 7),
+    ("msrp.tls_port = 7", |c| c.media.msrp_tls_port == Some(7)),
+    ("msrp.tls_name = 'x.example'", |c| c.engine.sessions.media.data.tls_name.as_deref() == Some("x.example")),
+    ("msrp.require_tls = true\ntls.certificate = '$PKI/both.pem'", |c| shows(&c.engine.sessions.media.data, "tls: Required")),
     ("msrp.backlog = 7", |c| c.engine.sessions.media.data.backlog == 7),
     ("msrp.memory = 7", |c| c.engine.sessions.media.data.memory == 7),
     ("msrp.timeout = 7", |c| c.engine.sessions.media.data.timeout == SEVEN),
@@ -196,7 +207,9 @@ const ROWS: &[Row] = &[
 
     ("partner.domain = 'C.example'", |c| partner(c).domain == "c.example"),
     ("partner.route = 'sip:127.0.0.9:7;transport=tcp'", |c| shows(&partner(c).flow(), "Tcp, local: 127.0.0.1:5060, remote: 127.0.0.9:7")),
-    ("partner.route = 'sip:localhost:7'", |c| partner(c).flow().remote.to_string() == "127.0.0.1:7"),
+    ("partner.route = 'sip:localhost:7'", |c| c.dns.is_some() && shows(&partner(c).named_route(), "sip:localhost:7")),
+    ("partner.route = 'sip:192.0.2.7'", |c| partner(c).is_probed),
+    ("partner.probe = true", |c| partner(c).is_probed),
     ("partner.route = 'sip:127.0.0.9;lr'", |c| joined(&partner(c).target(Mcptt, Controlling).route) == "sip:127.0.0.9;lr"),
     ("partner.tls_name = 'B.example'", |c| partner(c).tls_name.as_deref() == Some("b.example") && partner(c).sources.is_empty()),
     ("partner.sources = ['127.1.0.0/16']", |c| joined(&partner(c).sources) == "127.1.0.0/16"),
