@@ -4,8 +4,9 @@
 use std::{fmt, sync::atomic::Ordering::Relaxed};
 
 use muster_bodies::Service;
-use muster_engine::{Load, Overload};
+use muster_engine::{Load, Overload, PeerStatus};
 use muster_net::Latencies;
+use muster_sip::Health;
 use prometheus_client::{
     collector::Collector,
     encoding::{DescriptorEncoder, NoLabelSet, prometheus_text},
@@ -28,6 +29,7 @@ struct Sample {
     load: Load,
     overload: Overload,
     refused_for_overload: u64,
+    peers: Vec<PeerStatus>,
     users: usize,
     media_groups: usize,
     queues: [(&'static str, usize); 3],
@@ -61,6 +63,7 @@ impl Sample {
             load: engine.load(),
             overload: engine.overload(),
             refused_for_overload: engine.refused_for_overload(),
+            peers: engine.peers(),
             users: engine.directory().users().len(),
             media_groups: media.groups.get(),
             queues: [
@@ -77,6 +80,11 @@ impl Sample {
             hep: tally.map_or([0; 2], |it| [it.sent.load(Relaxed), it.dropped.load(Relaxed)]),
             counts,
         }
+    }
+
+    fn by_peer(&self, value: fn(&PeerStatus) -> Option<f64>) -> Vec<(Labels, f64)> {
+        let labels = |peer: &PeerStatus| label("peer", peer.partner.as_deref().unwrap_or("core"));
+        self.peers.iter().filter_map(|peer| Some((labels(peer), value(peer)?))).collect()
     }
 
     #[rustfmt::skip]
@@ -111,6 +119,8 @@ impl Sample {
         page.histogram("call_setup_seconds", "From an INVITE outside a dialog to our 2xx", calls)?;
         page.histogram("message_accept_seconds", "From a MESSAGE that is no location report to our 2xx", messages)?;
         page.histogram("floor_seconds", "From reading a Floor Request until everyone is told", floor)?;
+        page.gauges("peer_up", "Whether the core or a partner lives, if that is known", self.by_peer(|peer| (peer.health != Health::Unknown).then_some((peer.health == Health::Up).into())))?;
+        page.gauges("peer_round_trip_seconds", "How long its last answer to OPTIONS took", self.by_peer(|peer| peer.round_trip.map(|time| time.as_secs_f64())))?;
         page.gauge("partner_watches", "Criteria that are evaluated for partners", load.watches)?;
         page.gauge("partner_relays", "Calls, subscriptions and messages that are relayed for partners' groups", load.relays)
     }
