@@ -8,9 +8,11 @@ mod mask;
 mod metrics;
 mod pcapng;
 mod ring;
+mod routes;
 mod trace;
 
 pub use hep::HepSettings;
+pub use routes::{Description, routes};
 pub use trace::{PartyKind, Selection, Trace, TraceMessage, TraceParty};
 
 use std::{
