@@ -88,8 +88,10 @@ impl Group {
     ) {
         match (event, &mut self.call) {
             (CallEvent::Offer(request), _) => {
+                step.hub.answering = Some(leg);
                 let reply =
                     self.handle_offer(step, user, &request).unwrap_or_else(|refusal| refusal);
+                step.hub.answering = None;
                 step.cx.sip.answer(step.cx.now, leg, reply);
             }
             (event, Some(call)) => call.handle_leg_event(step, user, event),
@@ -160,12 +162,14 @@ impl Group {
         }
         let standing =
             offer.criteria.map(|selection| Standing::start(step.cx, selection)).transpose()?;
+        // First, since the changes may take the modifier's own leg.
+        let reply = call.accept_offer(step, user, request, offer.remote);
         call.change_by_hand(step, offer.added, offer.removed);
         if let Some(standing) = standing {
             call.note_criteria_of(user, &standing.selection.written);
             self.follow(step, standing);
         }
         let call = self.call.as_mut().ok_or_else(gone)?;
-        Ok(call.accept_offer(step, user, request, offer.remote))
+        Ok(call.warn_of_overflow(step, reply))
     }
 }

@@ -54,6 +54,8 @@ pub(crate) struct Hub {
     pub(crate) inquiries: VecDeque<Inquiry>,
     /// The BYEs of released calls, which follow the release notifications (TS 24.379 §17.4.6.2).
     pub(crate) goodbyes: VecDeque<(CallKey, Content)>,
+    /// The dialog whose offer is being carried out. A BYE that this earns it follows the answer.
+    pub(crate) answering: Option<CallKey>,
     serial: u64,
 }
 

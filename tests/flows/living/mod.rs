@@ -13,6 +13,7 @@ mod participants;
 mod phone;
 mod policy;
 mod priority;
+mod recovery;
 mod release;
 mod retries;
 mod security;

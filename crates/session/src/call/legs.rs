@@ -24,6 +24,8 @@ const FIRST_RETRY: Duration = Duration::from_secs(5);
 pub(super) struct Departure<'a> {
     /// A server on the way has lost the client or is shutting down.
     is_loss: bool,
+    /// The client has given up on its MSRP connection.
+    is_failure: bool,
     asks_release: bool,
     call_id: Option<&'a str>,
     cause: String,
@@ -34,6 +36,7 @@ impl<'a> Departure<'a> {
     pub(super) fn with_reason(cause: u16, text: &str) -> Self {
         Self {
             is_loss: matches!(cause, 408 | 503),
+            is_failure: false,
             asks_release: is_release(text),
             call_id: None,
             cause: text.replace(char::is_control, " "),
@@ -46,7 +49,8 @@ impl<'a> Departure<'a> {
             End::Unacknowledged | End::Expired => None,
         };
         Self {
-            is_loss: bye.is_none_or(reports_loss),
+            is_loss: bye.is_none_or(|bye| has_cause(bye, &["408", "503"])),
+            is_failure: bye.is_some_and(|bye| has_cause(bye, &["480"])),
             asks_release: bye.is_some_and(asks_release),
             call_id: bye.map(|bye| bye.call_id()),
             cause: end.to_string(),
@@ -123,6 +127,11 @@ impl Call {
             }
             (408 | 480, _) => self.unanswered(step, user),
             (500 | 502..=504, _) => self.unreached(step, user),
+            // Only a registered user matches. So the news of a log-off is on its way, or the user
+            // is back already and a partner has nothing new to tell.
+            (404, _) if self.roster.get(user).is_some_and(|it| it.matches && it.is_foreign) => {
+                self.unreached(step, user)
+            }
             _ => Absence::Failed,
         };
         self.drop_leg(step, user, Some(absence));
@@ -357,8 +366,9 @@ impl Call {
         user: &McId,
         departure: &Departure<'_>,
     ) {
-        let Departure { is_loss, asks_release, call_id, cause } = departure;
-        let absence = if *is_loss { self.unreached(step, user) } else { Absence::ByChoice };
+        let Departure { is_loss, is_failure, asks_release, call_id, cause } = departure;
+        let is_loss = *is_loss || (*is_failure && self.is_conversation());
+        let absence = if is_loss { self.unreached(step, user) } else { Absence::ByChoice };
         let is_initiator = user == self.initiator();
         tracing::info!(group = %self.group, call_id, %user, %cause, "left");
         self.note(Happening::Left, Some(user), cause);
@@ -389,7 +399,7 @@ impl Call {
         }
     }
 
-    fn unreached(&mut self, step: &Step<'_, '_>, user: &McId) -> Absence {
+    pub(super) fn unreached(&mut self, step: &Step<'_, '_>, user: &McId) -> Absence {
         let wait = self.roster.update(user, |member| member.backoff.next(FIRST_RETRY));
         Absence::Unreached(step.cx.now + wait)
     }
@@ -408,6 +418,9 @@ impl Call {
         match bundled.and_then(|(partner, leg)| Some((self.bundles.get_mut(&partner)?, leg))) {
             Some((bundle, leg)) => {
                 bundle.trunk.push(BundleChange::Remove { leg, cause, text: text.into() })
+            }
+            None if step.hub.answering == Some(call) => {
+                step.hub.goodbyes.push_back((call, Content::default().reason(cause, text)))
             }
             None => step.cx.sip.hang_up(step.cx.now, call, Content::default().reason(cause, text)),
         }
@@ -448,10 +461,10 @@ pub(super) fn floor_priority(step: &Step<'_, '_>, user: &McId) -> u8 {
     step.cx.directory.user(user).map_or(0, User::floor_priority)
 }
 
-/// Whether a server on the way sent the BYE, having lost the client or being shut down.
-fn reports_loss(bye: &Request) -> bool {
+fn has_cause(bye: &Request, causes: &[&str]) -> bool {
     bye.list("Reason").map(split_params).any(|(protocol, params)| {
-        protocol.eq_ignore_ascii_case("SIP") && matches!(params.get("cause"), Some("408" | "503"))
+        protocol.eq_ignore_ascii_case("SIP")
+            && params.get("cause").is_some_and(|cause| causes.contains(&cause))
     })
 }
 

@@ -1,10 +1,8 @@
 //! What the media plane's news means for a call.
 
-use std::fmt::Display;
-
 use bytes::Bytes;
 use muster_bodies::{DataMessage, McId, SignallingKind, Warning};
-use muster_media::{Event, LegId, Refusal};
+use muster_media::{Event, LegId, MediaKind, Refusal, msrp::Failure};
 use muster_sip::{Content, Quoted};
 use muster_system::Happening;
 
@@ -33,13 +31,18 @@ impl Call {
         }
     }
 
+    /// Whether it is a session of short data, which a member can take up again at any point.
+    pub(super) fn is_conversation(&self) -> bool {
+        self.profile.kind() == MediaKind::Sds && !self.profile.is_one_way()
+    }
+
     /// Ends a leg that has all its data, or will get no more (TS 24.282 §10.2.5).
     fn end_transfer(
         &mut self,
         step: &mut Step<'_, '_>,
         leg: LegId,
         user: &McId,
-        failure: Option<&dyn Display>,
+        failure: Option<&Failure>,
     ) {
         if self.roster.leg(user).is_none_or(|current| current.id != leg) {
             return;
@@ -50,7 +53,10 @@ impl Call {
                 (Absence::ByChoice, SUCCEEDED.into(), Content::default().reason(200, SUCCEEDED))
             }
             Some(cause) => (
-                Absence::Failed,
+                match self.is_conversation() && is_lost_connection(cause) {
+                    true => self.unreached(step, user),
+                    false => Absence::Failed,
+                },
                 format!("{FAILED}: {cause}"),
                 transmission_failed(step, &cause.to_string()),
             ),
@@ -65,6 +71,17 @@ impl Call {
             self.handle_initiator_gone(step);
         }
     }
+}
+
+/// With 481 or 506 the peer says that it has lost the session, or holds a dead connection for it.
+fn is_lost_connection(failure: &Failure) -> bool {
+    matches!(
+        failure,
+        Failure::NotConnected
+            | Failure::ConnectionLost
+            | Failure::NoResponse
+            | Failure::Refused { code: 481 | 506, .. }
+    )
 }
 
 /// The Reason has a fixed text, so the cause goes in a Warning.

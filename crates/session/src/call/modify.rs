@@ -120,9 +120,8 @@ impl Call {
         if let Some(remote) = remote {
             self.move_media(step, user, remote);
         }
-        let reply = Reply::new(StatusCode::OK)
-            .with(|content| sdp.iter().fold(content, |content, sdp| content.sdp(sdp)));
-        self.warn_of_overflow(step, reply)
+        Reply::new(StatusCode::OK)
+            .with(|content| sdp.iter().fold(content, |content, sdp| content.sdp(sdp)))
     }
 
     fn read_list(

@@ -227,7 +227,7 @@ impl Call {
     }
 
     /// Tells an initiator or modifier that the criteria match more users than there are places.
-    pub(super) fn warn_of_overflow(&self, step: &Step<'_, '_>, reply: Reply) -> Reply {
+    pub(crate) fn warn_of_overflow(&self, step: &Step<'_, '_>, reply: Reply) -> Reply {
         match self.roster.queued().saturating_sub(self.free_places(step)) {
             0 => reply,
             waiting => warn(reply, self.service(), Warning::TooManyParticipants)
