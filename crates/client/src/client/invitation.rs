@@ -27,6 +27,7 @@ impl Client {
         let reply = Reply::new(200).with(|content| content.sdp(&session.sdp));
         self.start_data(now, key, &group.sdp)?;
         self.agent.answer(now, key, reply);
+        self.end_superseded(now, key);
         let outcome = Outcome { status: 200, warnings: Vec::new(), info };
         self.events.push_back(Event::Joined { session: key, group, outcome });
         Ok(())

@@ -214,6 +214,7 @@ impl Client {
             None => None,
         };
         session.state = State::Joined(group.id.clone());
+        self.end_superseded(now, key);
         self.events.push_back(Event::Joined { session: key, group, outcome });
         self.events.extend(grant.map(|message| Event::Floor { session: key, message }));
         self.replay_early_media();

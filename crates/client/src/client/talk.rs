@@ -1,15 +1,19 @@
 //! Speech and floor control, and which call a datagram belongs to.
 
+use std::time::Instant;
+
 use muster_media::FloorKind;
+use muster_sip::Content;
 
 use super::{
     Client,
     session::{Session, State},
 };
-use crate::{Datagram, Error, SessionKey, media::Voice};
+use crate::{Datagram, Error, Event, SessionKey, media::Voice};
 
 /// The most datagrams that wait for the answer to an INVITE.
 const MAX_EARLY: usize = 64;
+const SUPERSEDED: &str = "the server has given its media address to another call";
 
 impl Client {
     /// Sends one Floor Request.
@@ -41,6 +45,26 @@ impl Client {
         }
         if is_calling && self.early.len() < MAX_EARLY {
             self.early.push(datagram);
+        }
+    }
+
+    /// Ends the calls of other groups that have the same server address as `key`. Their server has
+    /// lost them, as in a restart, and would take what is said in them for speech in this one.
+    pub(super) fn end_superseded(&mut self, now: Instant, key: SessionKey) {
+        let media_of = |session: &'_ Session| match (&session.state, &session.voice) {
+            (State::Joined(Some(group)), Some(voice)) => {
+                Some((voice.server_address()?, group.clone()))
+            }
+            _ => None,
+        };
+        let Some((address, group)) = self.sessions.get(&key).and_then(media_of) else { return };
+        let superseded = self.sessions.iter().filter(|(_, session)| {
+            media_of(session).is_some_and(|other| other.0 == address && other.1 != group)
+        });
+        for session in Vec::from_iter(superseded.map(|(key, _)| *key)) {
+            if self.hang_up(now, session, Content::default().reason(408, SUPERSEDED)).is_ok() {
+                self.events.push_back(Event::Ended { session, reason: Some(SUPERSEDED.into()) });
+            }
         }
     }
 

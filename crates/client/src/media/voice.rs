@@ -1,6 +1,6 @@
 //! A call's SDP, speech and floor control.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, net::SocketAddr};
 
 use bytes::Bytes;
 use muster_media::{
@@ -87,6 +87,11 @@ impl Voice {
         let grant = parameters.granted.then(|| FloorMessage::new(FloorKind::Granted, self.ssrc));
         self.ssrc = parameters.ssrc.unwrap_or(self.ssrc);
         Ok(grant)
+    }
+
+    /// Where the server takes speech, once it has said.
+    pub(crate) fn server_address(&self) -> Option<SocketAddr> {
+        self.server.as_ref().map(|server| server.rtp)
     }
 
     pub(crate) fn floor(&self, kind: FloorKind, priority: Option<u8>) -> Result<Datagram, Error> {
