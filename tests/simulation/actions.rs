@@ -152,6 +152,7 @@ impl World {
     fn send_message(&mut self) -> Option<Verdict> {
         let (user, audience) = (self.someone()?, self.audience());
         let (to, (number, text)) = (addressees(&audience), self.model.compose(user, audience));
+        self.risk_crash(35);
         Some(self.request(user, Intent::Message(number), |client, now| {
             client.send_message(now, &to, &Options::default(), &text).unwrap()
         }))

@@ -16,7 +16,7 @@ use crate::{
 pub(crate) const FAULTS: [(usize, Action); 5] = [
     (8, World::partition),
     (4, World::vanish),
-    (3, World::crash),
+    (2, World::crash),
     (3, World::break_store),
     (2, World::reset_connection),
 ];
@@ -45,6 +45,14 @@ impl World {
         self.relocate(user)?;
         let rejoins = self.network.is_stormy() && self.network.dice.chance(50);
         rejoins.then(|| self.rejoin(user)).flatten().unwrap_or(Ok(()))
+    }
+
+    /// With this chance a system crashes in the thick of what has just begun.
+    pub(crate) fn risk_crash(&mut self, percent: usize) {
+        if self.network.dice.chance(percent) {
+            let wait = self.network.dice.time(150);
+            self.network.after(wait, Due::Crash);
+        }
     }
 
     /// Shorter than a retransmission, shorter than a transaction, or longer.
@@ -82,11 +90,12 @@ impl World {
 
     /// Of a system that has something to lose, if there is one.
     pub(crate) fn crash(&mut self) -> Option<Verdict> {
+        (self.setting.has_crashes && self.network.is_stormy()).then_some(())?;
         let busy = SYSTEMS.filter(|&host| !self.systems[host].disk.uncommitted.is_empty());
         let host =
             self.network.dice.any(busy).unwrap_or_else(|| self.network.dice.below(SYSTEMS.end));
         let system = &mut self.systems[host];
-        system.server.take_if(|_| self.setting.has_crashes)?;
+        system.server.take()?;
         let lost = std::mem::take(&mut system.disk.uncommitted).len();
         self.note(host, || format!("crashes, with {lost} batches uncommitted"));
         self.model.crashed(host, lost > 0);

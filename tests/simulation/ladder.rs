@@ -129,8 +129,10 @@ impl Record {
     fn calls_about(&self, subject: &str, users: &[Host]) -> HashSet<String> {
         let mut calls = BTreeMap::<String, String>::new();
         for (_, line) in self.lines.iter().flatten() {
-            if let Line::Packet(packet, _) = line {
-                call_id(packet).map(|call| calls.entry(call).or_default().push_str(&packet.text()));
+            if let Line::Packet(packet, _) = line
+                && let Some(call) = call_id(packet)
+            {
+                calls.entry(call).or_default().push_str(&packet.text());
             }
         }
         let is_relevant = |text: &str| {

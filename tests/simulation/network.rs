@@ -24,6 +24,7 @@ pub(crate) enum Due {
     Stream(Side),
     Timer(Host),
     Commit(Host),
+    Crash,
     /// A system that crashed, or a user who vanished, is back.
     Return(Host),
     Habit(Host, Habit),

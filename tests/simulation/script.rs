@@ -74,12 +74,7 @@ impl World {
             };
             verdict?;
             left -= 1;
-            if self.network.dice.chance(4) {
-                // In the thick of what that has begun.
-                let pause = self.network.dice.time(150);
-                self.wait(pause)?;
-                self.crash().transpose()?;
-            }
+            self.risk_crash(3);
             let pause = self.network.dice.time_within(&[50, 50, 500, 500, 3000, 3000, 20_000]);
             self.wait(pause)?;
         }
@@ -197,11 +192,12 @@ impl World {
         if self.model.has_lost() {
             self.wait(WATCH_LIFETIME)?;
         }
-        self.check_holdings()?;
+
         if let Some(user) = self.phones.iter().position(|phone| !phone.pending.is_empty()) {
             return Err(Broken::new(Promise::Answers, "a user is told no outcome").of(user));
         }
         self.model.check_at_the_end(&self.users_up())?;
+        self.check_holdings()?;
 
         // The last timers are those of registrations, locations and remembered messages.
         self.phones.iter_mut().for_each(|phone| phone.switch_off());

@@ -150,6 +150,7 @@ impl World {
             }
             Due::Timer(host) => self.wake(host),
             Due::Commit(system) => self.commit(system),
+            Due::Crash => self.crash().unwrap_or(Ok(())),
             Due::Return(host) => self.bring_back(host),
             Due::Habit(user, habit) => self.follow_habit(user, habit),
         }
