@@ -8,6 +8,8 @@ use crate::{Change, Clock, Date};
 
 /// A store that keeps an acknowledgement waiting for this long counts as failing.
 const PATIENCE: Duration = Duration::from_secs(5);
+/// It is counted in ticks, so that a long step of the engine's, or a pause, is not the store's fault.
+const TICK: Duration = Duration::from_secs(1);
 
 /// Changes on their way to the store. They are stored in order, a batch at a time or not at all.
 #[derive(Debug)]
@@ -16,8 +18,10 @@ pub struct Journal {
     pub clock: Clock,
     changes: Vec<Change>,
     urgent: bool,
-    /// The last position that someone waits for, and since when the store has made no progress.
+    /// The last position that someone waits for, and the last tick or progress.
     awaited: Option<(Position, Instant)>,
+    /// For how many ticks' time the store has made no progress.
+    silence: Duration,
     recorded: Position,
     committed: Position,
     failure: Option<String>,
@@ -52,6 +56,7 @@ impl Journal {
             changes: Vec::new(),
             urgent: false,
             awaited: None,
+            silence: Duration::ZERO,
             recorded,
             committed,
             failure: None,
@@ -133,20 +138,26 @@ impl Journal {
     /// Takes the store's word: how far it has committed, or why it cannot.
     pub fn handle_commit(&mut self, now: Instant, result: Result<Position, String>) {
         self.failure = result.map(|position| self.committed = self.committed.max(position)).err();
+        self.silence = Duration::ZERO;
         self.awaited = self
             .awaited
             .filter(|(position, _)| *position > self.committed)
             .map(|(position, _)| (position, now));
     }
 
-    /// When the store will have been silent for too long.
+    /// When the store's silence is next counted.
     pub fn next_deadline(&self) -> Option<Instant> {
-        self.awaited.filter(|_| self.failure.is_none()).map(|(_, since)| since + PATIENCE)
+        self.awaited.filter(|_| self.failure.is_none()).map(|(_, since)| since + TICK)
     }
 
     /// Returns whether the store has just begun to count as failing.
     pub fn handle_timeout(&mut self, now: Instant) -> bool {
-        let is_overdue = self.next_deadline().is_some_and(|deadline| deadline <= now);
+        if self.next_deadline().is_none_or(|deadline| deadline > now) {
+            return false;
+        }
+        self.awaited = self.awaited.map(|(position, _)| (position, now));
+        self.silence += TICK;
+        let is_overdue = self.silence >= PATIENCE;
         if is_overdue {
             let cause = self.failure.insert(format!("nothing has been committed for {PATIENCE:?}"));
             tracing::error!(cause, "the store cannot be written");

@@ -83,6 +83,19 @@ fn a_store_that_is_behind_holds_back_normal_work_and_one_that_has_failed_holds_b
     assert_eq!(attempt(&mut world, CALL, &mut ann, EMERGENCY).status(), 200);
     for health in [Health::Failing, Health::Working] {
         world.set_store(A, health);
+        world.move_to("cat", muster_tests::TOWN);
         assert_eq!(attempt(&mut world, CALL, &mut ann, NORMAL).status(), 200);
     }
+}
+
+#[test]
+fn time_in_which_the_engine_did_not_run_is_not_held_against_the_store() {
+    let (mut world, mut ann) = (scene("").servers(), ann());
+    world.log_on("ann", "ann");
+    world.set_store(A, Health::Stalled);
+    let request = fresh(SDS, &mut ann, "cat", NORMAL);
+    ann.send(&mut world, &request);
+    world.engine(A, |engine, now| engine.handle_timeout(now + seconds(20)));
+    world.set_store(A, Health::Working);
+    assert_eq!(ann.outcome(&mut world, &request).unwrap().status(), 202);
 }

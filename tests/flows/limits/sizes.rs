@@ -148,6 +148,7 @@ fn groups_of_one_user() {
 #[test]
 fn a_dtd_or_an_entity_is_refused_in_a_part_that_would_only_be_relayed_or_ignored() {
     let (mut world, mut ann) = (scene("").without(B).start(), ann());
+    let mut partner = SDS.partner("cf", B, A);
     let call = attempt(&mut world, CALL, &mut ann, NORMAL);
     assert_eq!(reached(&mut world), ["ben"]);
     for (body, cause) in [(DTD, "a DTD is not allowed"), ("<a>&e;</a>", "unknown XML entity 'e'")] {
@@ -167,7 +168,6 @@ fn a_dtd_or_an_entity_is_refused_in_a_part_that_would_only_be_relayed_or_ignored
                     &format!("{kind}: {cause}"),
                 );
             }
-            let mut partner = SDS.partner("cf", B, A);
             let params = SDS.uri("request-uri", "sip:ben@a.example");
             let relayed =
                 SDS.request(&mut partner, &SDS.psi("pf", A), &params, "").part(kind, body);

@@ -296,6 +296,7 @@ fn a_file_that_only_trickles_breaks_the_transfer() {
         assert_eq!(lab.events(), []);
         lab.advance(20);
     }
-    lab.say("ann", &part(5, b"x", '+'));
+    let answers = lab.send("ann", &part(5, b"x", '+'));
+    assert_eq!(answers, ["408 the sender is slower than the limit of 100 bytes a second"]);
     assert_broken(lab, Failure::Trickle { min_rate: 100 });
 }
