@@ -9,8 +9,8 @@ use std::{
 use muster_bodies::{Info, McId, Service, Warning};
 use muster_directory::{Authorisation, BindError, Binding, User};
 use muster_sip::{
-    Address, Incoming, Message, Reply, Request, Scheme, ServerKey, StatusCode, Target, Uri,
-    delta_seconds,
+    Address, Incoming, Message, Reply, Request, Scheme, ServerKey, StatusCode, Target, Transport,
+    Uri, delta_seconds,
 };
 use muster_system::{Context, McRequest, Position, parts_of, refuse};
 
@@ -69,6 +69,11 @@ pub(crate) fn handle_register(
         let expires = contact.params.get("expires").and_then(delta_seconds).or(request.expires());
         let expires = Duration::from_secs(expires.unwrap_or(DEFAULT_EXPIRES).into())
             .min(procedures.max_expires);
+        let has_tls =
+            || cx.sip.settings().listeners.iter().any(|it| it.transport == Transport::Tls);
+        if contact.uri().scheme() == Scheme::Sips && !has_tls() {
+            return Err(bad_request("this server has no TLS, so a Contact must be a sip: URI"));
+        }
         let target = match third_party {
             true => {
                 Target::new(impu.parse().map_err(bad_request)?).through([loose_route(&contact)?])
@@ -334,8 +339,8 @@ fn infos_in(request: &Request) -> Result<Vec<(Service, Info)>, Reply> {
 
 pub(crate) fn sip_uri(contact: &Address<'_>) -> Result<Uri, Reply> {
     Some(contact.uri())
-        .filter(|uri| uri.scheme() == Scheme::Sip)
-        .ok_or_else(|| bad_request("a Contact must be a sip: URI"))
+        .filter(|uri| matches!(uri.scheme(), Scheme::Sip | Scheme::Sips))
+        .ok_or_else(|| bad_request("a Contact must be a sip: or sips: URI"))
 }
 
 /// The S-CSCF's Contact, as a Route to the user.

@@ -11,7 +11,7 @@ use slotmap::SlotMap;
 
 use super::{Agent, Core, Owner};
 use crate::{
-    ClientKey, Flow, Listener, Method, NameKey, Outcome, Target, TimerQueue, Uri,
+    ClientKey, Flow, Listener, Method, NameKey, Outcome, Target, TimerQueue, Transport, Uri,
     transport::{Destination, Way},
     writer::Envelope,
 };
@@ -156,7 +156,10 @@ impl Agent {
     }
 
     pub(super) fn note_traffic(&mut self, now: Instant, flow: Flow) {
-        self.hear(now, (flow.transport, flow.remote));
+        // A large request to a server on UDP goes by TCP, and is answered there (§18.1.1).
+        let exact = (flow.transport, flow.remote);
+        let is_detour = flow.transport == Transport::Tcp && !self.peers.vitals.contains_key(&exact);
+        self.hear(now, if is_detour { (Transport::Udp, flow.remote) } else { exact });
     }
 
     pub(super) fn follow_names(&mut self, now: Instant) {

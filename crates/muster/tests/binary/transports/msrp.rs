@@ -42,7 +42,10 @@ fn offer(system: &System, stream: &str) -> String {
         }
     };
     ask(request("REGISTER sip:a.example", &via, "ann", &contact, ""));
-    let headers = contact + "Content-Type: multipart/mixed;boundary=b\r\n";
+    let headers = contact
+        + "Accept-Contact: *;+g.3gpp.mcdata.sds;require;explicit\r\n\
+           Accept-Contact: *;+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcdata.sds\";require;explicit\r\n\
+           Content-Type: multipart/mixed;boundary=b\r\n";
     ask(request("INVITE sip:mcdata-pf@a.example", &via, "ann", &headers, &body))
 }
 
