@@ -5,4 +5,5 @@
 
 mod admin;
 pub mod config;
+pub mod jwks;
 pub mod server;

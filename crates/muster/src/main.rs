@@ -5,6 +5,7 @@ mod demo;
 mod load;
 mod logging;
 mod radio;
+mod token;
 
 use std::{
     error::Error,
@@ -64,6 +65,8 @@ enum Command {
     Decode(decode::Arguments),
     /// Be a user: send messages, make and take calls, at a prompt or from a script
     Client(Box<radio::Arguments>),
+    /// Print an access token for a lab, and make the key and the JWKS that it needs
+    Token(token::Arguments),
     /// Offer a server messages, calls and location reports at set rates, and count what arrives
     Load(Box<load::Arguments>),
 }
@@ -95,6 +98,7 @@ fn run(Arguments { log, log_format, command }: Arguments) -> Result<ExitCode> {
             writeln!(io::stdout(), "{}: {}", path.display(), Config::load(&path)?)?;
         }
         Command::Decode(arguments) => return decode::run(arguments),
+        Command::Token(arguments) => token::run(&arguments)?,
         Command::Client(arguments) => return Ok(runtime.block_on(radio::run(*arguments))),
         Command::Load(arguments) => return runtime.block_on(load::run(*arguments)),
     }

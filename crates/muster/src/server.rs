@@ -22,7 +22,7 @@ use tokio::{
     time::sleep_until,
 };
 
-use crate::{admin, config::Config};
+use crate::{admin, config::Config, jwks::Follower};
 
 /// How many inputs are handled before their outputs are sent.
 const BATCH: usize = 32;
@@ -50,6 +50,7 @@ pub struct Server {
     admin: Option<TcpListener>,
     jobs: mpsc::Receiver<Job>,
     handle: Handle,
+    keys: Option<Follower>,
 }
 
 /// A way into a running server from other tasks.
@@ -148,6 +149,7 @@ impl Server {
             commits,
             monitor,
             admin: Some(admin),
+            keys: config.jwks.map(|jwks| Follower::start(jwks, handle.clone())),
             jobs,
             handle,
         })
@@ -249,6 +251,9 @@ impl Server {
                 self.delayed = Some(command);
                 break;
             }
+        }
+        if self.engine.poll_key_request() {
+            self.keys.iter().for_each(Follower::hurry);
         }
         while let Some(transmit) = self.engine.poll_transmit() {
             self.monitor.output(now, &transmit);

@@ -172,6 +172,17 @@ tables! {
     }
     Auth {
         mode: Spanned<AuthMode>,
+        jwks: Spanned<String>,
+        jwks_authorities: PathBuf,
+        jwks_refresh: Time,
+        issuer: String,
+        audience: String,
+        algorithms: Spanned<Vec<Text<muster_engine::TokenAlgorithm>>>,
+        mcptt_scope: String,
+        mcdata_scope: String,
+        realm: String,
+        digest: Spanned<Vec<super::auth::DigestName>>,
+        nonce_lifetime: Time,
     }
     Service {
         adhoc: Adhoc,
@@ -246,6 +257,7 @@ words! {
 pub(super) struct User {
     pub(super) id: Spanned<Text<McId>>,
     pub(super) impu: Option<Spanned<String>>,
+    pub(super) password: Option<super::auth::Secret>,
     #[serde(default)]
     pub(super) attributes: BTreeMap<String, Strings>,
     #[serde(default)]

@@ -2,6 +2,7 @@
 //!
 //! `docs/configuration.md` describes every key.
 
+mod auth;
 mod file;
 mod limits;
 mod monitoring;
@@ -46,6 +47,8 @@ pub struct Config {
     pub monitor: muster_admin::monitor::Settings,
     /// Where the store is.
     pub store: Storage,
+    /// Where the keys for access tokens are, if tokens are demanded.
+    pub jwks: Option<crate::jwks::Jwks>,
 }
 
 impl Config {
@@ -82,6 +85,7 @@ impl Config {
         transports::probes(&file, &mut engine);
         policy::apply(&file, folder, &mut engine)?;
         let config = Self {
+            jwks: auth::apply(&file, folder, &engine.system.domain, &mut engine.auth)?,
             directory: population::directory(&file, &engine.system)?,
             transport,
             tls,

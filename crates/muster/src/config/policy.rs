@@ -10,7 +10,7 @@ use muster_system::{Adhoc, ServiceSettings};
 
 use super::{
     Fault,
-    file::{self, AuthMode, Configure, File},
+    file::{self, Configure, File},
     set,
     values::{PriorityValue, Text},
 };
@@ -23,9 +23,6 @@ macro_rules! set_each {
 }
 
 pub(super) fn apply(file: &File, folder: &Path, engine: &mut Settings) -> Result<(), Fault> {
-    if let Some(mode) = file.auth.mode.as_ref().filter(|mode| *mode.get_ref() == AuthMode::Token) {
-        return Err(Fault::at(mode, "this version cannot check access tokens; use \"asserted\""));
-    }
     if let Some(interval) = &file.sip.session_expires {
         engine.sip.session_expires = interval.get_ref().0;
         if engine.sip.session_expires < Duration::from_secs(90) {

@@ -13,7 +13,7 @@ use toml::{
 #[error("{0}")]
 pub struct ConfigError(String);
 
-#[derive(Debug)]
+/// Has no `Debug`, since the text may hold passwords.
 pub(super) struct Source {
     name: String,
     text: String,
@@ -76,7 +76,14 @@ impl Source {
         let carets =
             "^".repeat(rest[..rest.floor_char_boundary(span.len())].chars().count().max(1));
         let place = format!("{}: line {line}, column {column}", self.name);
-        ConfigError(format!("{place}: {cause}\n  {lead}{rest}\n  {indent}{carets}"))
+        let shown = super::auth::masked(&[lead, rest].concat());
+        // The parser quotes a value of the wrong type.
+        let is_secret = shown.get(lead.len()..).is_some_and(|value| value.starts_with('*'));
+        let cause = match cause.split_once(", expected") {
+            Some((_, expected)) if is_secret => format!("expected{expected}"),
+            _ => cause,
+        };
+        ConfigError(format!("{place}: {cause}\n  {shown}\n  {indent}{carets}"))
     }
 
     /// The number of the line that has this byte, and the line before the byte and from it on.

@@ -297,7 +297,7 @@ impl From<CodecName> for Codec {
 }
 
 /// An identity whose `sip:` may be left out.
-pub(super) fn identity<T: FromStr<Err = IdError>>(text: &str) -> Result<T, IdError> {
+pub(crate) fn identity<T: FromStr<Err = IdError>>(text: &str) -> Result<T, IdError> {
     match text.parse() {
         Err(IdError::Scheme) => format!("sip:{}", text.trim()).parse(),
         parsed => parsed,

@@ -18,6 +18,7 @@ mod sessions;
 mod talk;
 
 pub(crate) use arguments::{Arguments, address_towards};
+pub(crate) use command::identity;
 
 use std::{
     collections::HashMap,

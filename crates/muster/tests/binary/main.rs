@@ -12,6 +12,7 @@ mod process;
 mod promise;
 mod serve;
 mod transports;
+mod trust;
 mod wireshark;
 
 use std::{

@@ -50,7 +50,13 @@ const ROWS: &[(&str, &str, &str)] = &[
     ("short_data.rule = [{ kinds = ['video'], only = 'a=b' }]", "'video'", "expected one of normal"),
     ("short_data.rule = [{ kinds = ['text'], only = 'near=5' }]", "'near=5'", "near needs an initiator"),
     ("store.url = 'muster.db'", "'muster.db'", "expected \"sqlite:FILE\" or"),
-    ("auth.mode = 'token'", "'token'", "this version cannot check access tokens"),
+    ("auth.mode = 'token'", "'token'", "without auth.jwks and auth.issuer"),
+    ("auth.mode = 'token'\nauth.issuer = 'i'\nauth.jwks = 'http://idms.example/k'", "'http://idms.example/k'", "http is for loopback alone"),
+    ("auth.mode = 'token'\nauth.issuer = 'i'\nauth.jwks = 'no-such.json'", "'no-such.json'", "cannot read it"),
+    ("auth.mode = 'token'\nauth.issuer = 'i'\nauth.jwks = 'Cargo.toml'", "'Cargo.toml'", "it is no JSON object"),
+    ("auth.algorithms = ['HS256']", "'HS256'", "expected one of [RS256,"),
+    ("auth.digest = []", "[]", "at least one algorithm is needed"),
+    ("user.password = ''", "**", "expected a password in quotes"),
     ("mcptt.preconfigured_groups = ['keys']", "'keys'", "an identity starts with sip:"),
     ("priority.emergency = '15'", "'15'", "expected a namespace and a level"),
     ("location.leave_margin = -1", "-1", "the leave margin is 0 or more metres"),
@@ -135,6 +141,24 @@ fn the_second_of_two_entries_is_the_duplicate() {
         ),
     ] {
         assert_refused(&(file_with("") + entry), culprit, message);
+    }
+}
+
+#[test]
+fn no_error_repeats_a_password() {
+    for line in [
+        "[[user]]\npassword = 4711",
+        "[[user]]\npassword = x4711",
+        "[hep]\npassword = 4711",
+        "[[user]]\npassword = '4711",
+        "[[user]]\npassword '4711'",
+        "[[user]]\npassword = ['4711']",
+        "[[user]]\nPasword = '4711'",
+        "[[user]]\npassword = '4711'\n'password' = '4711'",
+        "user = [{ id = 'ann', password = '4711' }]",
+    ] {
+        let error = parse(line).unwrap_err().to_string();
+        assert!(error.contains("****") && !error.contains("4711"), "{error}");
     }
 }
 

@@ -122,6 +122,20 @@ const ROWS: &[Row] = &[
 
     ("admin.listen = '[::1]:7'", |c| c.admin.to_string() == "[::1]:7"),
 
+    ("auth.mode = 'token'\nauth.issuer = 'i'\nauth.jwks = 'http://localhost/k'", |c| c.engine.auth.tokens.as_ref().is_some_and(|it| it.audience == "a.example")),
+    ("auth.issuer = 'j'\nauth.mode = 'token'\nauth.jwks = 'http://localhost/k'", |c| c.engine.auth.tokens.as_ref().is_some_and(|it| it.issuer == "j")),
+    ("auth.jwks = 'http://[::1]:7/k?s'\nauth.mode = 'token'\nauth.issuer = 'i'", |c| shows(&c.jwks, "Url(http://[::1]:7/k)")),
+    (concat!("auth.jwks_authorities = '", env!("CARGO_MANIFEST_DIR"), "/src/config/tests/authority.pem'\nauth.jwks = 'https://localhost/k'\nauth.mode = 'token'\nauth.issuer = 'i'"), |c| shows(&c.jwks, "authority.pem")),
+    ("auth.jwks_refresh = 7\nauth.mode = 'token'\nauth.issuer = 'i'\nauth.jwks = 'http://localhost/k'", |c| shows(&c.jwks, "refresh: 7s")),
+    ("auth.audience = 'x'\nauth.mode = 'token'\nauth.issuer = 'i'\nauth.jwks = 'http://localhost/k'", |c| c.engine.auth.tokens.as_ref().is_some_and(|it| it.audience == "x")),
+    ("auth.algorithms = ['PS384']\nauth.mode = 'token'\nauth.issuer = 'i'\nauth.jwks = 'http://localhost/k'", |c| c.engine.auth.tokens.as_ref().is_some_and(|it| it.algorithms == ["PS384".parse().unwrap()])),
+    ("auth.mcptt_scope = 'x'\nauth.mode = 'token'\nauth.issuer = 'i'\nauth.jwks = 'http://localhost/k'", |c| c.engine.auth.tokens.as_ref().is_some_and(|it| it.scopes[Mcptt as usize] == "x")),
+    ("auth.mcdata_scope = 'x'\nauth.mode = 'token'\nauth.issuer = 'i'\nauth.jwks = 'http://localhost/k'", |c| c.engine.auth.tokens.as_ref().is_some_and(|it| it.scopes[Mcdata as usize] == "x")),
+    ("auth.realm = 'x'", |c| c.engine.auth.digest.realm == "x"),
+    ("auth.digest = ['MD5', 'SHA-256']", |c| shows(&c.engine.auth.digest.algorithms, "[Md5, Sha256]")),
+    ("auth.nonce_lifetime = 7", |c| c.engine.auth.digest.nonce_lifetime == SEVEN),
+    ("user.password = 'hunter2'", |c| c.engine.auth.passwords.contains_key(user(c).id()) && !shows(c, "hunter2")),
+
     ("mcptt.adhoc = 'barred'", |c| service(c, Mcptt).adhoc == Adhoc::Barred),
     ("mcptt.max_participants = 7", |c| service(c, Mcptt).max_participants == 7),
     ("mcptt.preconfigured_groups = ['sip:k@y']", |c| joined(&service(c, Mcptt).preconfigured_groups) == "sip:k@y"),
