@@ -19,14 +19,14 @@ mod user;
 
 pub use criteria::{
     Criteria, CriteriaError, CriteriaLimits, Fault, MAX_ALTERNATIVES, MAX_CRITERIA_LENGTH,
-    MAX_LABEL_DEPTH, MAX_LABEL_TERMS, MAX_TERMS,
+    MAX_LABEL_DEPTH, MAX_LABEL_TERMS, MAX_TERMS, TermVerdict,
 };
 pub use directory::{
     AliasError, AliasOutcome, AliasRule, BindError, Bound, Directory, Location, LocationError,
-    MAX_CELL_LENGTH, Query, TooManyWatches, UnknownUser, UserError, WatchId,
+    MAX_CELL_LENGTH, Matcher, Query, TooManyWatches, UnknownUser, UserError, WatchId,
 };
 pub use event::{Cause, Event};
-pub use geometry::{MAX_POLYGON_POINTS, MAX_RADIUS, Place, PlaceError};
+pub use geometry::{MAX_POLYGON_POINTS, MAX_RADIUS, Outline, Place, PlaceError};
 pub use pattern::{AliasPattern, PatternError};
 pub use rights::{Right, Rights, UnknownRight};
 pub use settings::{ConfigError, MAX_LOCATION_AGE, Settings};

@@ -9,7 +9,7 @@ use hashbrown::HashTable;
 use muster_bodies::McId;
 use slab::Slab;
 
-use crate::{UnknownUser, User, user::UserNumber};
+use crate::{UnknownUser, User, UserProfile, user::UserNumber};
 
 /// Numbers are small and dense, which keeps the bitmaps so. A removed user's number is reused.
 #[derive(Debug, Default)]
@@ -36,6 +36,14 @@ impl UserTable {
         user
     }
 
+    /// Gives a user the profile's settings. Its IMPU is theirs already, or new.
+    pub(crate) fn reconfigure(&mut self, number: UserNumber, profile: UserProfile) {
+        let user = &mut self.users[number as usize];
+        self.by_impu.remove(user.impu(), number);
+        user.reconfigure(profile);
+        self.by_impu.insert(user.impu(), number);
+    }
+
     pub(crate) fn number(&self, id: &McId) -> Result<UserNumber, UnknownUser> {
         let number = self.by_id.find(id.as_str(), |number| self[number].id == *id);
         number.ok_or_else(|| UnknownUser(id.clone()))
@@ -47,6 +55,10 @@ impl UserTable {
 
     pub(crate) fn by_impu(&self, impu: &str) -> Option<&User> {
         self.by_impu.find(impu, |number| self[number].impu() == impu).map(|number| &self[number])
+    }
+
+    pub(crate) fn iter_from(&self, first: usize) -> impl Iterator<Item = (usize, &User)> {
+        (first..self.users.capacity()).filter_map(|place| Some((place, self.users.get(place)?)))
     }
 
     pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = &User> {

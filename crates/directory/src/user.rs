@@ -77,6 +77,9 @@ pub struct User {
     pub(crate) active_aliases: Vec<ActiveAlias>,
     pub(crate) position: Option<Reported<Position>>,
     pub(crate) cell: Option<Reported<Arc<str>>>,
+    /// When the last point and the last cell went stale, to explain their absence.
+    pub(crate) lapsed: Option<Box<Lapsed>>,
+    pub(crate) is_provisioned: bool,
     /// The watches that the user matches, in the order of their IDs.
     pub(crate) memberships: Vec<Membership>,
     /// Never later than [`User::next_deadline`].
@@ -98,6 +101,12 @@ pub(crate) struct ActiveAlias {
 pub(crate) struct Reported<T> {
     pub(crate) value: T,
     pub(crate) until: Instant,
+}
+
+#[derive(Debug)]
+pub(crate) struct Lapsed {
+    pub(crate) position: Option<Instant>,
+    pub(crate) cell: Option<Instant>,
 }
 
 #[derive(Debug)]
@@ -184,6 +193,41 @@ impl User {
         self.active_alias(service, alias).is_some()
     }
 
+    /// Whether the user was added at run time, and not by the configuration.
+    pub fn is_provisioned(&self) -> bool {
+        self.is_provisioned
+    }
+
+    /// The profile as it stands, with attributes in lower case.
+    pub fn profile(&self) -> UserProfile {
+        let values = |tags: &[Tag]| tags.iter().map(|tag| tag.parts().1.to_owned()).collect();
+        let by_name = self.tags.chunk_by(|a, b| a.name() == b.name());
+        UserProfile {
+            id: self.id.clone(),
+            impu: self.impu().into(),
+            attributes: by_name.map(|tags| (tags[0].name().into(), values(tags))).collect(),
+            rights: self.rights,
+            floor_priority: self.floor_priority,
+            answer_mode: self.answer_mode,
+            aliases: self.allowed_aliases.to_vec(),
+        }
+    }
+
+    /// Takes everything from `profile` but the attributes, and keeps what clients have brought.
+    pub(crate) fn reconfigure(&mut self, profile: UserProfile) {
+        *self = Self {
+            bindings: mem::take(&mut self.bindings),
+            active_aliases: mem::take(&mut self.active_aliases),
+            position: self.position.take(),
+            cell: self.cell.take(),
+            lapsed: self.lapsed.take(),
+            is_provisioned: self.is_provisioned,
+            memberships: mem::take(&mut self.memberships),
+            timer: self.timer,
+            ..Self::new(profile, mem::take(&mut self.tags))
+        };
+    }
+
     pub(crate) fn new(profile: UserProfile, tags: Box<[Tag]>) -> Self {
         Self {
             impu: (profile.impu != profile.id.as_str()).then(|| profile.impu.into()),
@@ -198,6 +242,8 @@ impl User {
             active_aliases: Vec::new(),
             position: None,
             cell: None,
+            lapsed: None,
+            is_provisioned: false,
             memberships: Vec::new(),
             timer: None,
         }
@@ -224,6 +270,16 @@ impl User {
 
     pub(crate) fn cell(&self, now: Instant) -> Option<&Arc<str>> {
         self.cell.as_ref()?.fresh(now)
+    }
+
+    /// Until when the last point counts, or counted.
+    pub(crate) fn position_until(&self) -> Option<Instant> {
+        self.position.as_ref().map(|it| it.until).or_else(|| self.lapsed.as_ref()?.position)
+    }
+
+    /// Until when the last cell counts, or counted.
+    pub(crate) fn cell_until(&self) -> Option<Instant> {
+        self.cell.as_ref().map(|it| it.until).or_else(|| self.lapsed.as_ref()?.cell)
     }
 
     /// When the next binding expires or the next part of the location goes stale.

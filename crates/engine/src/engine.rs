@@ -4,6 +4,8 @@ mod parties;
 
 pub use parties::Party;
 
+mod oversight;
+
 use std::{
     collections::VecDeque,
     sync::Arc,
@@ -11,8 +13,7 @@ use std::{
 };
 
 use ipnet::IpNet;
-use muster_bodies::McId;
-use muster_directory::{Directory, UnknownUser, UserError, UserProfile};
+use muster_directory::{Directory, UserError, UserProfile};
 use muster_interconnect::{
     Bundles, CallRelay, Inquiries, MessageRelay, SubscriptionRelay, Watches,
 };
@@ -156,15 +157,6 @@ impl Engine {
     /// Adds a user who is not in the configuration, and keeps them in the store.
     pub fn provision_user(&mut self, now: Instant, profile: UserProfile) -> Result<(), UserError> {
         self.run(now, |_, cx| memory::provision(cx, profile))
-    }
-
-    /// Logs a user off and forgets them. One who is in the configuration is back after a restart.
-    pub fn remove_user(&mut self, now: Instant, user: &McId) -> Result<(), UnknownUser> {
-        self.run(now, |_, cx| {
-            cx.directory.remove_user(now, user)?;
-            cx.journal.record(Change::User(user.clone(), None));
-            Ok(())
-        })
     }
 
     /// Takes something from the SIP transports: `deliver` hands it to the agent.
@@ -380,7 +372,10 @@ impl Procedures {
     /// Carries each procedure's outputs to the next, until all are at rest.
     fn settle(&mut self, cx: &mut Context<'_>) {
         loop {
-            if let Some(inquiry) =
+            if let Some(event) = self.sessions.poll_history() {
+                self.short_data.handle_group_event(cx, &event);
+                cx.journal.record_event(cx.now, event);
+            } else if let Some(inquiry) =
                 self.sessions.poll_inquiry().or_else(|| self.short_data.poll_inquiry())
             {
                 self.inquiries.handle_inquiry(cx, inquiry);
@@ -391,9 +386,6 @@ impl Procedures {
                 }
             } else if let Some(event) = cx.directory.poll_event() {
                 self.handle_directory_event(cx, event);
-            } else if let Some(event) = self.sessions.poll_history() {
-                self.short_data.handle_group_event(cx, &event);
-                memory::record_event(cx, event);
             } else if let Some((tag, dialog)) = cx.sip.poll_dialog() {
                 cx.journal.record(Change::Dialog(tag, dialog.map(Box::new)));
                 cx.journal.expedite();

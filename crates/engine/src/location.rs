@@ -9,9 +9,9 @@ use bytes::Bytes;
 use muster_bodies::{Info, LocationInfo, LocationReport, LocationRequest, McId, Service, Warning};
 use muster_directory::Right;
 use muster_sip::{Method, Reply, StatusCode, Target, Token};
-use muster_system::{Change, Context, McRequest, Route, bad_body};
+use muster_system::{Context, McRequest, Route, bad_body};
 
-use crate::{LocationSettings, SendConfiguration};
+use crate::{LocationSettings, SendConfiguration, memory};
 
 /// How long a user has to answer a request for their location.
 const REQUEST_LIFETIME: Duration = Duration::from_secs(60);
@@ -121,15 +121,8 @@ impl Locations {
         report: LocationReport,
         user: &McId,
     ) -> Result<(), Reply> {
-        (cx.directory.report_location(cx.now, user, report.point, report.cell.as_deref()))
+        memory::report_location(cx, user, report.point, report.cell.as_deref())
             .map_err(|error| Reply::new(StatusCode::BadRequest).warning(error))?;
-        let date = cx.journal.date(cx.now);
-        if let Some(point) = report.point {
-            cx.journal.record(Change::Point(user.clone(), Some((point, date))));
-        }
-        if let Some(cell) = &report.cell {
-            cx.journal.record(Change::Cell(user.clone(), Some((cell.clone(), date))));
-        }
         let id = report.report_id.as_deref().and_then(Token::parse);
         if let Some(asker) = id.and_then(|id| self.requests.remove(&(user.clone(), id))) {
             let report = LocationReport {

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use muster_bodies::{GroupId, Icsi, McId, Service};
-use muster_directory::{Binding, UserError, UserProfile};
+use muster_bodies::{GroupId, Icsi, McId, Point, Service};
+use muster_directory::{Binding, LocationError, UserError, UserProfile};
 use muster_sip::Content;
 use muster_system::{Change, Context, GroupEvent, Happening, SavedBinding};
 
@@ -33,7 +33,7 @@ impl Procedures {
             |cx: &Context<'_>, user| cx.directory.user(user).is_some_and(|user| user.is_bound());
         match change {
             Change::User(id, Some(profile)) => {
-                if let Err(cause) = cx.directory.add_user(*profile) {
+                if let Err(cause) = cx.directory.provision_user(*profile) {
                     tracing::warn!(user = %id, %cause, "a stored user gives way to the configuration");
                 }
             }
@@ -103,8 +103,8 @@ impl Procedures {
             }
             Change::LiveGroup(group, Some(service)) => {
                 cx.journal.record(Change::LiveGroup(group.clone(), None));
-                record_event(
-                    cx,
+                cx.journal.record_event(
+                    cx.now,
                     GroupEvent {
                         group,
                         service,
@@ -175,19 +175,36 @@ pub(crate) fn save_presence(cx: &mut Context<'_>, user: &McId) {
     save_bindings(cx, user);
     Service::ALL.into_iter().for_each(|service| save_aliases(cx, user, service));
     if !cx.directory.user(user).is_some_and(|user| user.is_bound()) {
-        cx.journal.record(Change::Point(user.clone(), None));
-        cx.journal.record(Change::Cell(user.clone(), None));
+        erase_location(cx, user);
     }
+}
+
+/// Tells the directory and the store where a user is.
+pub(crate) fn report_location(
+    cx: &mut Context<'_>,
+    user: &McId,
+    point: Option<Point>,
+    cell: Option<&str>,
+) -> Result<(), LocationError> {
+    cx.directory.report_location(cx.now, user, point, cell)?;
+    let date = cx.journal.date(cx.now);
+    if let Some(point) = point {
+        cx.journal.record(Change::Point(user.clone(), Some((point, date))));
+    }
+    if let Some(cell) = cell {
+        cx.journal.record(Change::Cell(user.clone(), Some((cell.into(), date))));
+    }
+    Ok(())
+}
+
+pub(crate) fn erase_location(cx: &mut Context<'_>, user: &McId) {
+    cx.journal.record(Change::Point(user.clone(), None));
+    cx.journal.record(Change::Cell(user.clone(), None));
 }
 
 /// Adds a user who is not in the configuration, and stays across restarts.
 pub(crate) fn provision(cx: &mut Context<'_>, profile: UserProfile) -> Result<(), UserError> {
-    cx.directory.add_user(profile.clone())?;
+    cx.directory.provision_user(profile.clone())?;
     cx.journal.record(Change::User(profile.id.clone(), Some(Box::new(profile))));
     Ok(())
-}
-
-pub(crate) fn record_event(cx: &mut Context<'_>, event: GroupEvent) {
-    let (serial, date) = (cx.journal.serial(cx.now), cx.journal.date(cx.now));
-    cx.journal.record(Change::GroupEvent(serial, date, Box::new(event)));
 }

@@ -2,12 +2,15 @@
 
 use std::{
     collections::{BTreeMap, HashMap, VecDeque},
+    fmt::Display,
     time::{Duration, Instant},
 };
 
 use muster_bodies::{GroupId, Icsi, Kind, ResourceList, Warning};
 use muster_sip::{ClientKey, Outcome, Reply, StatusCode, TimerQueue};
-use muster_system::{Change, Context, Finding, Inquiry, McRequest, News, PartnerId};
+use muster_system::{
+    Change, Context, Finding, GroupEvent, Happening, Inquiry, McRequest, News, PartnerId,
+};
 
 use crate::{
     Settings,
@@ -61,6 +64,7 @@ impl Inquiries {
             Inquiry::Ask { group, partner, icsi, criteria } => {
                 let domain = cx.system.partner(partner).domain.clone();
                 cx.journal.record(Change::Question(group.clone(), domain, Some(icsi)));
+                note(cx, (&group, icsi), partner, Happening::PartnerAsked, &"no list has come");
                 let partners = self.groups.entry(group.clone()).or_default();
                 let asked =
                     partners.entry(partner).or_insert_with(|| Asked::new(icsi, criteria.clone()));
@@ -114,6 +118,9 @@ impl Inquiries {
         if request.info.kind == Some(Kind::Userlist)
             && !std::mem::replace(&mut asked.has_list, true)
         {
+            let count = list.as_ref().map_or(0, |list| list.entries.len());
+            let reason = format_args!("users in its list: {count}");
+            note(cx, (&group, asked.icsi), partner, Happening::PartnerAnswered, &reason);
             let deadline = asked.deadline.map(|_| cx.now + self.ask_again);
             self.timers.set((group.clone(), partner), &mut asked.deadline, deadline);
         }
@@ -147,6 +154,16 @@ impl Inquiries {
         if std::mem::take(&mut asked.changed_meanwhile) {
             self.ask(cx, group, partner);
             return true;
+        }
+        let about = (&group, asked.icsi);
+        match (outcome.is_success(), asked.failures) {
+            (true, 1..) if asked.has_list => {
+                note(cx, about, partner, Happening::PartnerAnswered, &"it answers again")
+            }
+            (false, earlier) if earlier == 0 || !is_passing(outcome) => {
+                note(cx, about, partner, Happening::PartnerFailed, outcome)
+            }
+            _ => {}
         }
         // Asking again renews the partner's watch, and heals a lost notification or a restart.
         asked.failures = if outcome.is_success() { 0 } else { asked.failures + 1 };
@@ -263,6 +280,19 @@ impl Inquiries {
         asked.request.and_then(|key| self.requests.remove(&key));
         Some(asked)
     }
+}
+
+/// Adds a line about a partner to the record of a group.
+fn note(
+    cx: &mut Context<'_>,
+    (group, icsi): (&GroupId, Icsi),
+    partner: PartnerId,
+    what: Happening,
+    reason: &dyn Display,
+) {
+    let partner = cx.system.partner(partner);
+    let line = GroupEvent::about_partner((group, icsi.service()), what, partner, reason);
+    cx.journal.record_event(cx.now, line);
 }
 
 impl Asked {

@@ -26,7 +26,7 @@ pub use inquiries::Inquiries;
 pub use message_relay::MessageRelay;
 pub use remote_session::RemoteSession;
 pub use subscription_relay::SubscriptionRelay;
-pub use watches::Watches;
+pub use watches::{WatchView, Watches};
 
 use std::time::Duration;
 

@@ -1,5 +1,9 @@
 //! The partner's side of the user list exchange (TS 24.379 §17.3.5.2, §17.3.6).
 
+mod view;
+
+pub use view::WatchView;
+
 use std::{
     collections::{BTreeMap, BTreeSet, HashMap},
     time::{Duration, Instant},

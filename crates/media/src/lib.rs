@@ -20,7 +20,7 @@ pub use data::{DataPlane, Spool};
 pub use floor::{
     DenyCause, FloorError, FloorKind, FloorMessage, Indicator, QueueInfo, RevokeCause,
 };
-pub use plane::{Addresses, NoSockets, Plane, Sockets, Transmit};
+pub use plane::{Addresses, NoSockets, Plane, Sockets, Talking, Transmit};
 pub use sdp::{
     AnswerOptions, FileSelector, Fingerprint, FloorParameters, LegKey, Local, MediaKind, MsrpPeer,
     Pins, Profile, Proof, Remote, SdpError, client,

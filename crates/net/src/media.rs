@@ -6,6 +6,9 @@ mod data;
 mod driver;
 mod send;
 mod sockets;
+mod talkers;
+
+pub use talkers::Talkers;
 
 use std::{
     io,
@@ -47,6 +50,8 @@ pub struct Media {
     pub groups: GroupCount,
     /// From reading each Floor Request until its answer and announcements are sent.
     pub floor: Latencies,
+    /// Who has the floor.
+    pub talkers: Talkers,
     /// The TCP port that takes MSRP.
     pub msrp_port: u16,
 }
@@ -139,13 +144,15 @@ pub fn start_with_tls(
         Box::new(spool),
         Tokens::from_seed(seed),
     );
-    let plane = Plane::new(addresses, settings).with_data_plane();
+    let plane = Plane::new(addresses, settings).with_data_plane().with_talker_reports();
 
     let (commands, command_receiver) = mpsc::channel(COMMAND_QUEUE);
     let (data_commands, data_receiver) = mpsc::channel(DATA_COMMAND_QUEUE);
     let (event_sender, events) = mpsc::channel(EVENT_QUEUE);
     let groups = GroupCount::default();
     let count = groups.clone();
+    let talkers = Talkers::default();
+    let board = talkers.clone();
     let floor = Latencies::default();
     let latencies = floor.clone();
     spawn("media-data", event_sender.clone(), move |events| {
@@ -156,9 +163,17 @@ pub fn start_with_tls(
         Ok(data::run(data, streams, tls, data_receiver, events))
     })?;
     spawn("media", event_sender, move |events| {
-        Ok(driver::run(plane, bind, command_receiver, data_commands, events, count, latencies))
+        Ok(driver::run(
+            plane,
+            bind,
+            command_receiver,
+            data_commands,
+            events,
+            (count, board),
+            latencies,
+        ))
     })?;
-    Ok(Media { commands, events, groups, floor, msrp_port })
+    Ok(Media { commands, events, groups, floor, talkers, msrp_port })
 }
 
 /// Returns the port that it got, too.

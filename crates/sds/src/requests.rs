@@ -4,7 +4,8 @@ use muster_bodies::{GroupId, Info, McId, Service, Signalling, Warning, media_typ
 use muster_directory::Right;
 use muster_sip::{Reply, StatusCode};
 use muster_system::{
-    Admitted, Context, Listed, McRequest, Origin, PartnerId, Recipients, SavedContent, Serial,
+    Admitted, Context, GroupEvent, Listed, McRequest, Origin, PartnerId, Recipients, SavedContent,
+    Selection, Serial,
 };
 
 use crate::{
@@ -24,6 +25,7 @@ struct Audience {
     questions: Vec<(PartnerId, String)>,
     /// What to say if that turns out to be nobody.
     cause: String,
+    selection: Option<Selection>,
 }
 
 impl ShortData {
@@ -215,6 +217,9 @@ impl ShortData {
         let group = cx.claim_group_id(request.info.request_uri.as_ref());
         let mut message = Message::new(cx, Origin::Own, group, sender.clone());
         message.work().holds_group = true;
+        let criteria = request.info.criteria.as_deref();
+        let first_line = GroupEvent::message_addressed(&message.group, sender, criteria);
+        cx.journal.record_event(cx.now, first_line);
         self.insert(cx, message)
     }
 }
@@ -257,7 +262,7 @@ impl Audience {
     fn read(cx: &Context<'_>, request: &McRequest, sender: &McId) -> Result<Self, Reply> {
         let selection = match Recipients::read(cx, request, sender)? {
             Recipients::List { users, questions } => {
-                return Ok(Self { users, questions, cause: String::new() });
+                return Ok(Self { users, questions, cause: String::new(), selection: None });
             }
             Recipients::Criteria(selection) => selection,
         };
@@ -270,11 +275,15 @@ impl Audience {
             return Err(request.refuse(Warning::TooManyParticipants, cause));
         }
         let cause = if users.is_empty() { selection.nobody(cx) } else { String::new() };
-        Ok(Self { users, questions: selection.questions(), cause })
+        Ok(Self { users, questions: selection.questions(), cause, selection: Some(selection) })
     }
 
     fn gather(self, step: &mut Step<'_, '_>, message: &mut Message) {
         message.work().cause = self.cause;
+        let lines = self.selection.map(|selection| selection.record(step.cx, &message.group));
+        for line in lines.unwrap_or_default() {
+            step.cx.journal.record_event(step.cx.now, line);
+        }
         self.users.into_iter().for_each(|user| message.add(step, &user.id, user.alias));
         message.ask(step, self.questions);
     }

@@ -17,7 +17,7 @@ pub(crate) struct Alert {
     pub(crate) sender: McId,
     raised: Arc<Announcement>,
     cancelled: Arc<Announcement>,
-    alerted: BTreeSet<McId>,
+    pub(crate) alerted: BTreeSet<McId>,
     /// Those who match but are beyond the limit; partners' users (`true`) come last.
     waiting: BTreeSet<(bool, McId)>,
     deadline: Option<Instant>,
@@ -91,6 +91,7 @@ impl Alert {
             && waiting > waited
         {
             tracing::warn!(group = %self.group, waiting, "the group is full, so users are not alerted");
+            self.note(step, Happening::Full, None, &format!("users who wait: {waiting}"));
         }
     }
 

@@ -1,6 +1,6 @@
 //! One ad hoc group: its matches, and the call and alert that follow them.
 
-use std::fmt::Display;
+use std::{fmt::Display, time::Instant};
 
 use muster_bodies::{McId, ResourceList, Service, Warning};
 use muster_directory::Right;
@@ -17,9 +17,18 @@ use crate::{
 #[derive(Debug)]
 pub(crate) struct Group {
     pub(crate) service: Service,
+    pub(crate) founding: Founding,
     pub(crate) matching: Matching,
     pub(crate) call: Option<Call>,
     pub(crate) alert: Option<Alert>,
+}
+
+/// How a group came to be.
+#[derive(Debug)]
+pub(crate) struct Founding {
+    pub(crate) by: McId,
+    pub(crate) at: Instant,
+    pub(crate) for_alert: bool,
 }
 
 impl Group {
@@ -31,6 +40,7 @@ impl Group {
         if let Some(alert) = &mut self.alert {
             alert.announce_criteria(&standing.selection);
         }
+        step.hub.history.extend(standing.selection.record(step.cx, &self.matching.group));
         let changes = self.matching.follow(step, standing);
         self.apply(step, &changes, &"the criteria changed");
     }

@@ -1,7 +1,7 @@
 //! What all groups share: the indexes that lead an input to its group, the timers and the outputs.
 
 use std::{
-    collections::{HashMap, VecDeque},
+    collections::{BTreeMap, HashMap, VecDeque},
     time::Instant,
 };
 
@@ -39,7 +39,7 @@ pub(crate) enum Timer {
 #[derive(Debug, Default)]
 pub(crate) struct Hub {
     pub(crate) settings: Settings,
-    pub(crate) by_id: HashMap<GroupId, GroupKey>,
+    pub(crate) by_id: BTreeMap<GroupId, GroupKey>,
     pub(crate) by_identity: HashMap<Token, GroupKey>,
     pub(crate) by_media: HashMap<muster_media::GroupKey, GroupKey>,
     pub(crate) by_watch: HashMap<WatchId, GroupKey>,

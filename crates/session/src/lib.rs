@@ -13,9 +13,11 @@ mod courier;
 mod group;
 mod hub;
 mod matching;
+mod oversight;
 mod requests;
 mod sessions;
 mod settings;
 
+pub use oversight::{CallView, GroupView, Presence};
 pub use sessions::Sessions;
 pub use settings::{MissingRequired, Release, Settings};

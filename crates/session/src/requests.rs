@@ -11,7 +11,7 @@ use crate::{
     Sessions,
     alert::Alert,
     call::{Call, Caller, IDENTITY_PREFIX},
-    group::Group,
+    group::{Founding, Group},
     hub::{GroupKey, Step},
     matching::{Matching, Standing},
 };
@@ -45,7 +45,7 @@ impl Sessions {
                 (Vec::new(), Vec::new(), Some(Standing::start(cx, selection)?))
             }
         };
-        let key = self.create(cx, request, user, "call");
+        let key = self.create(cx, request, user, false);
         self.step(cx, key, |group, step| {
             let id = group.matching.group.clone();
             let announcement = admitted.announce(request, &id);
@@ -151,14 +151,15 @@ impl Sessions {
         cx: &mut Context<'_>,
         request: &McRequest,
         user: &McId,
-        what: &str,
+        for_alert: bool,
     ) -> GroupKey {
         let id = cx.claim_group_id(request.info.request_uri.as_ref());
-        log_start(&id, request, user, what);
+        log_start(&id, request, user, if for_alert { "emergency alert" } else { "call" });
         cx.journal.record(Change::LiveGroup(id.clone(), Some(request.service)));
         let matching = Matching::new(id.clone(), request.icsi());
         let key = self.groups.insert(Group {
             service: request.service,
+            founding: Founding { by: user.clone(), at: cx.now, for_alert },
             matching,
             call: None,
             alert: None,
@@ -237,7 +238,7 @@ impl Sessions {
 
         // An alert that finds nobody is accepted too: someone may drive into its area.
         cx.sip.respond(cx.now, request.incoming.key, Reply::new(StatusCode::OK));
-        let key = self.create(cx, request, user, "emergency alert");
+        let key = self.create(cx, request, user, true);
         self.step(cx, key, |group, step| {
             let id = group.matching.group.clone();
             let announcement = admitted.announce(request, &id);

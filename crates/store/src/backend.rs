@@ -1,6 +1,6 @@
 //! What the store needs of a database.
 
-use std::fmt;
+use std::{fmt, sync::Arc};
 
 use muster_system::Date;
 
@@ -24,6 +24,46 @@ pub trait Backend: fmt::Debug + Send {
 
     /// Gets erased content out of the database's own logs, as far as it can.
     fn scrub(&mut self) -> Result<(), StoreError>;
+
+    /// A way for other threads to read what has been committed. Without one there is no history.
+    fn reader(&self) -> Option<Arc<dyn Reader>> {
+        None
+    }
+}
+
+/// Reads a database while its [`Backend`] writes.
+pub trait Reader: fmt::Debug + Send + Sync {
+    /// The rows, each with the columns of [`Table::layout`].
+    fn select(&self, select: &Select) -> Result<Vec<Vec<Value>>, StoreError>;
+}
+
+/// A page of one table, in key order.
+#[derive(Clone, Debug)]
+pub struct Select {
+    /// The table.
+    pub table: Table,
+    /// Only the rows that have this value in this column, which leads some index.
+    pub equal: Option<(&'static str, Value)>,
+    /// Of `group_events`, only the rows that are not about a single member.
+    pub outline: bool,
+    /// Whether the keys descend.
+    pub backwards: bool,
+    /// Unless empty: only the rows beyond these values of the columns in [`Select::order`].
+    pub after: Vec<Value>,
+    /// The most rows.
+    pub limit: usize,
+}
+
+impl Select {
+    pub(crate) fn new(table: Table, limit: usize) -> Self {
+        Self { table, equal: None, outline: false, backwards: false, after: Vec::new(), limit }
+    }
+
+    /// The key columns in which the rows can differ.
+    pub fn order(&self) -> &'static [&'static str] {
+        let key = self.table.layout().1;
+        self.equal.as_ref().and_then(|(column, _)| key.strip_prefix(&[*column])).unwrap_or(key)
+    }
 }
 
 /// A row to write, or to erase.

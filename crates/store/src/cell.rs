@@ -88,11 +88,23 @@ cells! {
     Target as Json: write_target, |json| read_target(&json);
 }
 
+/// An enumeration that is stored as a word, which is also its name for people.
+pub trait Word {
+    /// The word for this case.
+    fn word(&self) -> &'static str;
+}
+
 /// Enumerations, by a word for each case.
 macro_rules! words {
     ($($kind:ident { $($case:ident = $word:literal),* })*) => {$(
+        impl Word for $kind {
+            fn word(&self) -> &'static str {
+                match self { $($kind::$case => $word),* }
+            }
+        }
+
         cells! {
-            $kind as String: |case| match case { $($kind::$case => $word.into()),* },
+            $kind as String: |case| case.word().into(),
             |word| match word.as_str() { $($word => Some($kind::$case),)* _ => None };
         }
     )*};
@@ -112,7 +124,10 @@ words! {
         CallStarted = "call-started", CriteriaChanged = "criteria-changed", Invited = "invited",
         Joined = "joined", DidNotJoin = "did-not-join", Left = "left", Removed = "removed",
         CallEnded = "call-ended", AlertRaised = "alert-raised", Alerted = "alerted",
-        NoLongerAlerted = "no-longer-alerted", AlertCancelled = "alert-cancelled", Lost = "lost"
+        NoLongerAlerted = "no-longer-alerted", AlertCancelled = "alert-cancelled", Lost = "lost",
+        MessageAddressed = "message-addressed", Anchored = "anchored", Full = "full",
+        PartnerAsked = "partner-asked", PartnerNotAsked = "partner-not-asked",
+        PartnerAnswered = "partner-answered", PartnerFailed = "partner-failed"
     }
 }
 

@@ -10,12 +10,15 @@ mod backend;
 mod cell;
 mod decode;
 mod encode;
+mod history;
 mod sqlite;
 mod store;
 mod tables;
 mod writer;
 
-pub use backend::{Backend, Row, StoreError, Value};
+pub use backend::{Backend, Reader, Row, Select, StoreError, Value};
+pub use cell::Word;
+pub use history::{History, Line, Lines};
 pub use sqlite::Sqlite;
 pub use store::Store;
 pub use tables::Table;

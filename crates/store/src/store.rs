@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, time::Duration};
 
 use muster_system::{Batch, Change, Date, Position};
 
-use crate::{Backend, Row, StoreError, Table, Value, decode, encode};
+use crate::{Backend, History, Row, StoreError, Table, Value, decode, encode};
 
 /// While the database fails, history beyond this many waiting rows is dropped. Other rows are
 /// bounded by the state that they mirror, and by messages being refused.
@@ -54,6 +54,11 @@ impl Store {
             Some(change) => each(change),
             None => tracing::error!(table = table.layout().0, key = ?values.first(), "skipped a row that cannot be read"),
         })
+    }
+
+    /// A way for other threads to read the history, if the database has one.
+    pub fn history(&self) -> Option<History> {
+        self.backend.reader().map(History)
     }
 
     /// Takes changes for the next commit.

@@ -166,7 +166,7 @@ pub enum Progress {
     Failed(String),
 }
 
-/// Something that happened in a call, session or alert.
+/// Something that happened in a call, session or alert, or in finding a message's recipients.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct GroupEvent {
     /// The group.
@@ -199,4 +199,15 @@ pub enum Happening {
     AlertCancelled,
     /// The server died while the group lived.
     Lost,
+    /// A group was formed for short data.
+    MessageAddressed,
+    /// See [`GroupEvent::anchor`].
+    Anchored,
+    /// More users wait for a place than before.
+    Full,
+    /// For these four, see [`GroupEvent::partner`].
+    PartnerAsked,
+    PartnerNotAsked,
+    PartnerAnswered,
+    PartnerFailed,
 }

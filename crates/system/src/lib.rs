@@ -13,11 +13,13 @@ mod partner;
 mod priority;
 mod psi;
 mod recipients;
+mod record;
 mod refusal;
 mod request;
 mod route;
 mod system;
 mod trunk;
+mod users;
 
 pub use admission::{Admitted, Announcement};
 pub use change::{
@@ -37,3 +39,4 @@ pub use request::{McRequest, Sender};
 pub use route::{Requests, Route, Unroutable, answer_mode};
 pub use system::{Adhoc, ServiceSettings, System};
 pub use trunk::{OutOfStep, Trunk};
+pub use users::UnfitUser;

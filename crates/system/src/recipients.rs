@@ -136,9 +136,7 @@ impl Selection {
             ));
         }
         let partners = cx.system.partners().filter(|(_, partner)| {
-            partner.policy.ask
-                && partner.shares(service)
-                && cx.directory.involves(&criteria, &partner.domain)
+            partner.why_not_asked(cx.directory, service, &criteria).is_none()
         });
         let partners = partners.map(|(id, _)| id).collect();
         Ok(Self {

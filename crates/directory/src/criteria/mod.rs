@@ -6,6 +6,7 @@
 mod condition;
 mod error;
 mod term;
+mod verdict;
 mod vocabulary;
 mod words;
 
@@ -16,6 +17,8 @@ use muster_bodies::Point;
 pub(crate) use condition::{Condition, Subject};
 pub use error::{CriteriaError, Fault};
 use term::{Term, Test};
+pub(crate) use verdict::Hearing;
+pub use verdict::TermVerdict;
 pub(crate) use vocabulary::Vocabulary;
 pub use vocabulary::{MAX_LABEL_DEPTH, MAX_LABEL_TERMS};
 pub(crate) use words::{Tag, fold};

@@ -12,9 +12,9 @@ pub const MAX_LABEL_TERMS: usize = 1024;
 
 #[derive(Debug)]
 pub(crate) struct Vocabulary {
-    domain: String,
-    areas: BTreeMap<String, Place>,
-    labels: BTreeMap<String, Criteria>,
+    pub(super) domain: String,
+    pub(crate) areas: BTreeMap<String, Place>,
+    pub(crate) labels: BTreeMap<String, Criteria>,
 }
 
 impl Vocabulary {
@@ -84,7 +84,7 @@ impl Vocabulary {
         unknown.into_iter().map(str::to_owned).collect()
     }
 
-    fn condition(&self, term: &Term, query: &Query) -> Condition {
+    pub(super) fn condition(&self, term: &Term, query: &Query) -> Condition {
         let (negated, service) = (term.negated, query.service);
         match &term.test {
             Test::Attribute(tags) => Condition::Attribute { negated, tags: tags.clone() },

@@ -9,7 +9,7 @@ use crate::{
     criteria::fold,
     geometry::Position,
     index::Trigger,
-    user::{Reported, UserNumber},
+    user::{Lapsed, Reported, UserNumber},
 };
 
 /// The longest name of a cell, in bytes. An NR cell in a location report has 42.
@@ -77,7 +77,21 @@ impl Directory {
         (point.is_some() || cell.is_some()).then_some(Location { point, cell })
     }
 
+    /// Forgets where a user is.
+    pub fn clear_location(&mut self, now: Instant, id: &McId) -> Result<(), UnknownUser> {
+        self.handle_timeout(now);
+        let number = self.users.number(id)?;
+        let triggers = self.forget_location(number);
+        self.review(now, number, &triggers, Cause::Moved);
+        Ok(())
+    }
+
     pub(super) fn drop_stale_location(&mut self, now: Instant, number: UserNumber) {
+        let user = &mut self.users[number];
+        let [position, cell] = [user.position_until(), user.cell_until()]
+            .map(|until| until.filter(|until| *until <= now));
+        user.lapsed = position.or(cell).map(|_| Box::new(Lapsed { position, cell }));
+
         let mut triggers = Vec::new();
         if self.users[number].position(now).is_none() {
             triggers = self.set_position(number, None);
@@ -88,10 +102,12 @@ impl Directory {
         self.review(now, number, &triggers, Cause::LocationStale);
     }
 
-    /// For a user who is in no watch.
-    pub(super) fn forget_location(&mut self, number: UserNumber) {
-        self.set_position(number, None);
-        self.set_cell(number, None);
+    /// The triggers matter only for a user who is in some watch.
+    pub(super) fn forget_location(&mut self, number: UserNumber) -> Vec<Trigger> {
+        self.users[number].lapsed = None;
+        let mut triggers = self.set_position(number, None);
+        triggers.extend(self.set_cell(number, None));
+        triggers
     }
 
     fn set_position(

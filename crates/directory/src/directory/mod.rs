@@ -2,6 +2,7 @@
 
 mod aliases;
 mod bindings;
+mod inspection;
 mod locations;
 mod queries;
 mod users;
@@ -16,6 +17,7 @@ use slotmap::SlotMap;
 
 pub use aliases::{AliasError, AliasOutcome, AliasRule};
 pub use bindings::{BindError, Bound};
+pub use inspection::Matcher;
 pub use locations::{Location, LocationError, MAX_CELL_LENGTH};
 use queries::Watch;
 pub use queries::{Query, TooManyWatches, WatchId};

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use muster_bodies::{AnswerMode, McId};
+use muster_bodies::{Alias, AnswerMode, McId, Service};
 
 use crate::{Cause, Directory, Fault, User, UserProfile, criteria::Tag, index::Trigger};
 
@@ -44,6 +44,39 @@ impl Directory {
         }
         let tags = self.user_index.attributes.acquire(tags(&profile.attributes)?);
         self.users.insert(User::new(profile, tags));
+        Ok(())
+    }
+
+    /// Like [`add_user`](Self::add_user), for a user who is not in the configuration.
+    pub fn provision_user(&mut self, profile: UserProfile) -> Result<(), UserError> {
+        let id = profile.id.clone();
+        self.add_user(profile)?;
+        let number = self.users.number(&id)?;
+        self.users[number].is_provisioned = true;
+        Ok(())
+    }
+
+    /// Gives a user a new profile, whole or not at all. A new IMPU logs them off, and aliases that
+    /// are no longer allowed end.
+    pub fn change_user(&mut self, now: Instant, profile: UserProfile) -> Result<(), UserError> {
+        self.handle_timeout(now);
+        let (id, number) = (profile.id.clone(), self.users.number(&profile.id)?);
+        tags(&profile.attributes)?;
+        match self.user_by_impu(&profile.impu).map(|owner| owner.id.clone()) {
+            Some(owner) if owner != id => {
+                return Err(UserError::DuplicateImpu { impu: profile.impu, owner });
+            }
+            Some(_) => {}
+            None => _ = self.unbind_all(now, &id),
+        }
+        for service in Service::ALL {
+            let allowed = |alias: &&Alias| profile.aliases.iter().any(|it| it.matches(alias));
+            let kept = Vec::from_iter(self.users[number].aliases(service).filter(allowed).cloned());
+            // Keeping some of what is held cannot be refused.
+            let _ = self.set_aliases(now, &id, service, &kept, false);
+        }
+        self.set_attributes(now, &id, &profile.attributes)?;
+        self.users.reconfigure(number, profile);
         Ok(())
     }
 

@@ -9,7 +9,7 @@ mod polygon;
 mod vector;
 
 pub(crate) use bounds::Bounds;
-pub use place::{MAX_POLYGON_POINTS, MAX_RADIUS, Place, PlaceError};
+pub use place::{MAX_POLYGON_POINTS, MAX_RADIUS, Outline, Place, PlaceError};
 pub(crate) use place::{Position, check_radius};
 
 /// The mean radius of the earth in metres.

@@ -22,6 +22,15 @@ pub const MAX_RADIUS: f64 = 20_000_000.0;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Place(Shape);
 
+/// A [`Place`] as it is drawn.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Outline {
+    /// Its centre, and its radius in metres.
+    Circle(Point, f64),
+    /// Its corners.
+    Polygon(Vec<Point>),
+}
+
 /// Why coordinates describe no point or no place.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
 pub enum PlaceError {
@@ -84,6 +93,18 @@ impl Place {
         Ok(Self(Shape::Polygon(Arc::new(polygon))))
     }
 
+    /// The place as it is drawn.
+    pub fn outline(&self) -> Outline {
+        match &self.0 {
+            Shape::Circle { centre, radius, .. } => {
+                Outline::Circle(centre.to_point(), radius * EARTH_RADIUS)
+            }
+            Shape::Polygon(polygon) => {
+                Outline::Polygon(polygon.corners.iter().map(|corner| corner.to_point()).collect())
+            }
+        }
+    }
+
     pub(crate) fn contains(&self, position: &Position) -> bool {
         match &self.0 {
             Shape::Circle { centre, chord_squared, .. } => {
@@ -95,11 +116,15 @@ impl Place {
 
     /// Whether the edge is at most `metres` away, on either side.
     pub(crate) fn edge_within(&self, metres: f64, position: &Position) -> bool {
+        self.metres_to_edge(position) <= metres
+    }
+
+    pub(crate) fn metres_to_edge(&self, position: &Position) -> f64 {
         let angle = match &self.0 {
             Shape::Circle { centre, radius, .. } => (centre.angle(position.vector) - radius).abs(),
             Shape::Polygon(polygon) => polygon.angle_to_edge(position.vector),
         };
-        angle * EARTH_RADIUS <= metres
+        angle * EARTH_RADIUS
     }
 
     /// Boxes that together hold the whole place.

@@ -15,7 +15,7 @@ const RESOLUTION: f64 = 0.001 / EARTH_RADIUS;
 #[derive(Debug, PartialEq)]
 pub(super) struct Polygon {
     plane: Plane,
-    corners: Vec<Vector>,
+    pub(super) corners: Vec<Vector>,
     outline: geo::Polygon,
 }
 

@@ -11,7 +11,7 @@ use super::{
     queue::{Queue, Request},
     talker::{Due, Repeat, State, Talker},
 };
-use crate::{FloorSettings, LegId, Mode, sdp::VoicePeer, settings::after};
+use crate::{FloorSettings, LegId, Mode, Talking, sdp::VoicePeer, settings::after};
 
 /// What a leg's offer and answer have agreed about the floor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +37,8 @@ pub(crate) struct Server {
     audience: Audience,
     /// In the order of their grants.
     talkers: Vec<Talker>,
+    /// Whether they have changed since [`Server::poll_talkers`].
+    talkers_changed: bool,
     queue: Queue,
     hang_time: Option<Duration>,
     /// T4.
@@ -53,6 +55,7 @@ impl Server {
         Self {
             audience: Audience::new(settings, mode),
             talkers: Vec::new(),
+            talkers_changed: false,
             queue: Queue::default(),
             hang_time,
             inactive_at: None,
@@ -203,6 +206,13 @@ impl Server {
         std::mem::take(&mut self.audience.outputs)
     }
 
+    /// Who has the floor, if that has changed.
+    pub(crate) fn poll_talkers(&mut self) -> Option<Talking> {
+        let user = |talker: &Talker| Some(self.audience.members.get(&talker.leg)?.user.clone());
+        std::mem::take(&mut self.talkers_changed)
+            .then(|| self.talkers.iter().filter_map(user).collect())
+    }
+
     pub(crate) fn may_speak(&self, leg: LegId) -> bool {
         self.talker(leg).is_some_and(|talker| talker.may_speak())
     }
@@ -309,6 +319,7 @@ impl Server {
         talker.buffered = self.is_buffered(leg);
         self.talkers.retain(|talker| talker.leg != leg);
         self.talkers.push(talker);
+        self.talkers_changed = true;
         (self.inactive_at, self.idle_repeat) = (None, None);
 
         tracing::debug!(leg = leg.0, priority, "floor granted");
@@ -351,6 +362,7 @@ impl Server {
     fn end_turn(&mut self, now: Instant, leg: LegId) {
         let Some(index) = self.talkers.iter().position(|t| t.leg == leg) else { return };
         self.talkers.remove(index);
+        self.talkers_changed = true;
         if !self.talkers.is_empty() {
             self.audience.one_finished(leg);
         }

@@ -6,6 +6,7 @@ mod ports;
 use std::{
     collections::{BTreeSet, HashMap, VecDeque, hash_map::Entry},
     net::SocketAddr,
+    sync::Arc,
     time::Instant,
 };
 
@@ -27,6 +28,9 @@ use crate::{
 /// With this many commands waiting for the data plane, no further data group is opened.
 const MAX_DATA_COMMANDS: usize = 16 * 1024;
 
+/// The IDs of those who have the floor, in the order of their grants.
+pub type Talking = Vec<Arc<str>>;
+
 /// The media of all groups. It relays speech itself, and leaves MSRP to a
 /// [`DataPlane`](crate::DataPlane); without one, data groups only keep count of their legs.
 ///
@@ -43,6 +47,8 @@ pub struct Plane {
     events: VecDeque<Event>,
     /// Present if there is a data plane.
     data_commands: Option<VecDeque<Command>>,
+    /// Present if someone polls it.
+    talkers: Option<VecDeque<(GroupKey, Talking)>>,
 }
 
 #[derive(Debug)]
@@ -71,6 +77,7 @@ impl Plane {
             outbox: Outbox::default(),
             events: VecDeque::new(),
             data_commands: None,
+            talkers: None,
         }
     }
 
@@ -78,6 +85,11 @@ impl Plane {
     /// events of such a group then come from the data plane.
     pub fn with_data_plane(self) -> Self {
         Self { data_commands: Some(VecDeque::new()), ..self }
+    }
+
+    /// Has it tell of every change of talker through [`Plane::poll_talkers`].
+    pub fn with_talker_reports(self) -> Self {
+        Self { talkers: Some(VecDeque::new()), ..self }
     }
 
     /// Carries out an order of session control.
@@ -169,6 +181,11 @@ impl Plane {
         self.events.pop_front()
     }
 
+    /// The next change of who has a group's floor.
+    pub fn poll_talkers(&mut self) -> Option<(GroupKey, Talking)> {
+        self.talkers.as_mut()?.pop_front()
+    }
+
     /// The next command for the data plane.
     pub fn poll_data_command(&mut self) -> Option<Command> {
         self.data_commands.as_mut()?.pop_front()
@@ -243,6 +260,7 @@ impl Plane {
     fn close(&mut self, key: GroupKey, sockets: &mut impl Sockets) {
         let Some(mut group) = self.groups.remove(&key) else { return };
         self.timers.set(key, &mut group.wake_at, None);
+        self.talkers.iter_mut().for_each(|changes| changes.push_back((key, Talking::new())));
         match group.media {
             Media::Voice(voice) => self.ports.give_back(voice.local(), sockets),
             Media::Relay(relay) => self.ports.give_back(relay.local(), sockets),
@@ -272,6 +290,9 @@ impl Plane {
         let Some(group) = self.groups.get_mut(&key) else { return };
         let (ports, outbox, events) = (&self.ports, &mut self.outbox, &mut self.events);
         act(&mut group.media, &mut Context { now, group: key, ports, outbox, events });
+        if let (Media::Voice(voice), Some(changes)) = (&mut group.media, &mut self.talkers) {
+            changes.extend(voice.poll_talkers().map(|talking| (key, talking)));
+        }
         // Every packet of speech postpones T1. Waking early now and then is cheaper than moving
         // the timer each time.
         if let Media::Voice(voice) = &group.media

@@ -20,6 +20,7 @@ use self::{
 };
 use crate::{
     Event, FloorKind, FloorMessage, GroupKey, LegId, LegKey, Local, Mode, Participant, Settings,
+    Talking,
     floor::{self, Entry, Member, Output},
     plane::{Outbox, Ports},
     sdp::VoicePeer,
@@ -70,6 +71,10 @@ impl VoiceGroup {
 
     pub(crate) fn local(&self) -> Local {
         self.local
+    }
+
+    pub(crate) fn poll_talkers(&mut self) -> Option<Talking> {
+        self.floor.poll_talkers()
     }
 
     pub(crate) fn leg_count(&self) -> usize {

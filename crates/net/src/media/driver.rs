@@ -18,7 +18,7 @@ use tokio::{
 };
 
 use super::{
-    GroupCount,
+    GroupCount, Talkers,
     send::Batch,
     sockets::{Sockets, Stream},
 };
@@ -51,6 +51,7 @@ struct State {
     wake_at: Option<Instant>,
     /// The next event, while it waits for room in the channel.
     event: Option<Event>,
+    talkers: Talkers,
 }
 
 pub(super) async fn run(
@@ -59,7 +60,7 @@ pub(super) async fn run(
     mut commands: mpsc::Receiver<Command>,
     data_commands: mpsc::Sender<Command>,
     events: mpsc::Sender<Event>,
-    groups: GroupCount,
+    (groups, talkers): (GroupCount, Talkers),
     floor: Latencies,
 ) {
     let driver = Rc::new_cyclic(|driver: &Weak<Driver>| Driver {
@@ -70,6 +71,7 @@ pub(super) async fn run(
             datagram: vec![0; MAX_DATAGRAM].into(),
             wake_at: None,
             event: None,
+            talkers,
         }),
         speech_turn: Mutex::new(()),
         changed: Notify::new(),
@@ -223,6 +225,9 @@ impl State {
                 self.batch.send(socket, transmit.payload, transmit.to);
                 any = true;
             }
+        }
+        while let Some((group, talking)) = self.plane.poll_talkers() {
+            self.talkers.set(group, talking);
         }
         any
     }

@@ -164,6 +164,7 @@ impl Call {
         let waiting = self.roster.queued();
         if waiting > std::mem::replace(&mut self.reported_waiting, waiting) {
             tracing::warn!(group = %self.group, call_id = &*self.call_id, waiting, "the group is full, so users wait for a free place");
+            self.note(Happening::Full, None, &format_args!("users who wait: {waiting}"));
         }
     }
 

@@ -6,6 +6,7 @@ mod ending;
 mod legs;
 mod media;
 mod modify;
+mod oversight;
 mod roster;
 mod setup;
 mod watchers;
@@ -130,8 +131,13 @@ impl Call {
             deadline: None,
             retry_deadline: None,
         };
-        let criteria = caller.request.info.criteria.as_deref().unwrap_or_default();
+        let criteria = match caller.request.info.on_alert_group {
+            true => GroupEvent::ON_ALERT,
+            false => caller.request.info.criteria.as_deref().unwrap_or_default(),
+        };
         call.note(Happening::CallStarted, Some(caller.user), &criteria);
+        // It must be the first line of the group's record.
+        step.hub.history.extend(call.history.drain(..));
         let required = caller
             .request
             .info

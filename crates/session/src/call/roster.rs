@@ -3,6 +3,7 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
     net::IpAddr,
+    ops::Bound,
     sync::Arc,
     time::Instant,
 };
@@ -238,6 +239,13 @@ impl Roster {
 
     pub(super) fn known(&self) -> usize {
         self.members.len()
+    }
+
+    pub(super) fn members_from(
+        &self,
+        start: Bound<&McId>,
+    ) -> impl Iterator<Item = (&McId, &Member)> {
+        self.members.range::<McId, _>((start, Bound::Unbounded))
     }
 
     pub(super) fn legs(&self) -> impl Iterator<Item = (&McId, &Leg)> {

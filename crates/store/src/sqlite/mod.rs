@@ -1,22 +1,26 @@
 //! The store in one SQLite file.
 
+mod reader;
+
 use std::{
     fs::{File, OpenOptions, TryLockError},
     os::unix::fs::OpenOptionsExt,
     path::Path,
+    sync::Arc,
     time::Duration,
 };
 
 use muster_system::Date;
 use rusqlite::{
-    Connection, OptionalExtension, ToSql, TransactionBehavior, params_from_iter,
+    Connection, OpenFlags, OptionalExtension, ToSql, TransactionBehavior, params_from_iter,
     types::{Assign, ValueRef},
 };
 
-use crate::{Backend, Row, StoreError, Table, Value};
+use crate::{Backend, Reader, Row, StoreError, Table, Value};
+use reader::Shared;
 
 /// Each leads from one schema version to the next. A released one is never edited.
-const MIGRATIONS: [&str; 2] = [include_str!("1.sql"), include_str!("2.sql")];
+const MIGRATIONS: [&str; 3] = [include_str!("1.sql"), include_str!("2.sql"), include_str!("3.sql")];
 /// "MSTR", in the file's header.
 const APPLICATION_ID: i64 = 0x4d53_5452;
 /// How long someone else's write lock is waited for before the store counts as failing.
@@ -29,7 +33,10 @@ const LIVE: &str =
 /// An open SQLite store.
 #[derive(Debug)]
 pub struct Sqlite {
-    connection: Connection,
+    /// A second connection to a file. Memory has no such thing, so its readers use the first.
+    /// It closes first, since only the writer can fold the write-ahead log into the file.
+    reader: Option<Arc<Shared>>,
+    connection: Arc<Shared>,
     /// The statements that write and erase a row, by table.
     statements: Vec<[String; 2]>,
     _lock: Option<File>,
@@ -50,7 +57,9 @@ impl Sqlite {
             TryLockError::Error(error) => database(error),
         })?;
         create(path).map_err(database)?;
-        Self::prepare(Connection::open(path)?, domain, Some(lock))
+        let store = Self::prepare(Connection::open(path)?, domain, Some(lock))?;
+        let reader = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
+        Ok(Self { reader: Some(Arc::new(Shared::new(reader))), ..store })
     }
 
     /// A store that ends with the process.
@@ -79,14 +88,15 @@ impl Sqlite {
                 format!("DELETE FROM {name} WHERE {} = ?", key.join(" = ? AND ")),
             ]
         });
-        Ok(Self { connection, statements: statements.into(), _lock: lock })
+        let connection = Arc::new(Shared::new(connection));
+        Ok(Self { reader: None, connection, statements: statements.into(), _lock: lock })
     }
 }
 
 impl Backend for Sqlite {
     fn commit(&mut self, rows: &mut dyn Iterator<Item = Row<'_>>) -> Result<(), StoreError> {
-        let transaction =
-            self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+        let mut connection = self.connection.lock();
+        let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
         for Row { table, key, rest } in rows {
             let statement = &self.statements[table as usize][usize::from(rest.is_none())];
             transaction
@@ -111,7 +121,8 @@ impl Backend for Sqlite {
             [key, rest].concat().join(", "),
             key.join(", ")
         );
-        let mut statement = self.connection.prepare(&query)?;
+        let connection = self.connection.lock();
+        let mut statement = connection.prepare(&query)?;
         let mut rows = statement.query(params_from_iter(of_messages.then_some(now.0)))?;
         while let Some(row) = rows.next()? {
             let values = (0..key.len() + rest.len()).map(|column| row.get_ref(column).map(value));
@@ -123,8 +134,8 @@ impl Backend for Sqlite {
     fn purge(&mut self, now: Date, horizon: Date) -> Result<(), StoreError> {
         const OLD: &str = "SELECT message FROM messages WHERE keep_until <= ?1 AND accepted_at < ?2 \
                            AND message NOT IN (SELECT message FROM contents)";
-        let transaction =
-            self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
+        let mut connection = self.connection.lock();
+        let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
         for table in ["reports", "recipients", "messages"] {
             transaction.execute(
                 &format!("DELETE FROM {table} WHERE message IN ({OLD})"),
@@ -139,17 +150,23 @@ impl Backend for Sqlite {
     }
 
     fn scrub(&mut self) -> Result<(), StoreError> {
-        // Waiting for a reader would hold up acknowledgements; the next call tries again.
-        self.connection.busy_timeout(Duration::ZERO)?;
-        let busy = self
-            .connection
+        // Our own reader takes only a moment over a page. Waiting for any other would hold up
+        // acknowledgements; the next call tries again.
+        let _no_page_is_read = self.reader.as_deref().map(Shared::lock);
+        let connection = self.connection.lock();
+        connection.busy_timeout(Duration::ZERO)?;
+        let busy = connection
             .query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get::<_, bool>(0));
-        self.connection.busy_timeout(BUSY_TIMEOUT)?;
+        connection.busy_timeout(BUSY_TIMEOUT)?;
         if busy? {
             Err(StoreError::Database("a reader keeps the write-ahead log in use".into()))
         } else {
             Ok(())
         }
+    }
+
+    fn reader(&self) -> Option<Arc<dyn Reader>> {
+        Some(self.reader.as_ref().unwrap_or(&self.connection).clone())
     }
 }
 

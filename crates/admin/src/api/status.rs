@@ -1,0 +1,49 @@
+//! The system at a glance.
+
+use axum::{Json, extract::State};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::values::Time;
+use crate::{problem::Result, server::Server};
+
+#[derive(Debug, Serialize, ToSchema)]
+pub(super) struct Status {
+    domain: String,
+    version: &'static str,
+    time: Time,
+    users: usize,
+    registered: usize,
+    /// The live calls, sessions and alerts that this system controls.
+    groups: usize,
+    /// The criteria that it evaluates for partners.
+    watches: usize,
+    /// For how many seconds a location counts.
+    location_max_age: f64,
+    /// How many metres past the edge of a place a member stays.
+    leave_margin: f64,
+    /// Why the store cannot be written, if it cannot.
+    store_failure: Option<String>,
+}
+
+/// The system and its counts
+#[utoipa::path(get, path = "/status", operation_id = "showStatus", tag = "system",
+    responses((status = 200, description = "The status", body = Status)))]
+pub(super) async fn show(State(server): State<Server>) -> Result<Json<Status>> {
+    let status = server.visit(|now, engine| {
+        let directory = engine.directory();
+        Ok(Status {
+            domain: engine.system().domain.clone(),
+            version: env!("CARGO_PKG_VERSION"),
+            time: Time(engine.clock().date(now)),
+            users: directory.users().len(),
+            registered: directory.bound_count(),
+            groups: engine.sessions().count(),
+            watches: engine.watches().count(),
+            location_max_age: directory.settings().location_max_age.as_secs_f64(),
+            leave_margin: directory.settings().leave_margin,
+            store_failure: engine.store_failure().map(String::from),
+        })
+    });
+    status.await.map(Json)
+}

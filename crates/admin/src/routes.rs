@@ -1,0 +1,43 @@
+//! Everything that the port serves.
+
+use std::time::Duration;
+
+use axum::{
+    Router,
+    extract::{DefaultBodyLimit, State},
+    http::StatusCode,
+    middleware::{from_fn_with_state, map_response},
+    routing::get,
+};
+
+use crate::{api, guard, problem, server::Server};
+
+/// A run loop that takes longer than this to answer is not healthy.
+const PATIENCE: Duration = Duration::from_secs(2);
+
+pub(crate) fn router(server: &Server) -> Router {
+    // What shows or changes this system's state.
+    let guarded = api::router()
+        .route_layer(from_fn_with_state(server.clone(), guard::admit))
+        .layer(DefaultBodyLimit::disable());
+    // Routes that are added from here on need no token.
+    guarded
+        .layer(map_response(problem::from_any_error))
+        // Its errors are plain text.
+        .route("/healthz", get(health).fallback(|| async { problem::wrong_method() }))
+        .with_state(server.clone())
+}
+
+/// The run loop starts only when every listener is up, so it need only be asked about the store.
+async fn health(State(server): State<Server>) -> (StatusCode, String) {
+    let failure = server.sources.engine.run(|_, engine| engine.store_failure().map(String::from));
+    match tokio::time::timeout(PATIENCE, failure).await {
+        Ok(Some(None)) => (StatusCode::OK, "ok\n".into()),
+        Ok(Some(Some(cause))) => (
+            StatusCode::SERVICE_UNAVAILABLE,
+            format!("the store cannot be written, so messages are refused: {cause}\n"),
+        ),
+        Ok(None) => (StatusCode::SERVICE_UNAVAILABLE, "shutting down\n".into()),
+        Err(_) => (StatusCode::SERVICE_UNAVAILABLE, "the server does not answer\n".into()),
+    }
+}
