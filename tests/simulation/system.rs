@@ -67,7 +67,7 @@ impl System {
     pub(crate) fn start(&mut self, now: Instant, clock: Clock, mut tokens: Tokens, restarts: bool) {
         let config = Config::parse("the setting", &self.file).unwrap_or_else(|it| panic!("{it}"));
         let (media, spool) = (config.engine.sessions.media.clone(), Folder::default());
-        let local = Local { address: config.media.advertised, port: config.media.msrp_port };
+        let local = Local::new(config.media.advertised, config.media.msrp_port);
         let data =
             DataPlane::new(local, media.data.clone(), Box::new(spool.clone()), tokens.fork());
         let plane = Plane::new(&config.media, media).with_data_plane();
