@@ -16,3 +16,4 @@ mod registration;
 mod robustness;
 mod short_data;
 mod steps;
+mod trust;
