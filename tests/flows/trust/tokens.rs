@@ -74,8 +74,7 @@ fn third_party(core: &mut Peer, impu: &str, token: Option<&str>) -> Draft {
     let outer = core.register().set("To", format_args!("<{impu}>"));
     let outer = outer.set("From", "<sip:scscf.ims.example>;tag=1").without("P-Asserted-Identity");
     token.into_iter().fold(outer, |outer, token| {
-        outer
-            .part("message/sip", with_token(handset(impu).register(), &BOTH, token).bytes())
+        outer.part("message/sip", with_token(handset(impu).register(), &BOTH, token).bytes())
     })
 }
 

@@ -95,7 +95,10 @@ pub(super) async fn locate(
         (Some(latitude), Some(longitude)) => Some(Point { latitude, longitude }),
         (None, None) if cell.is_some() => None,
         _ => {
-            return Err(Problem::invalid("the body", "give latitude and longitude, a cell, or all"));
+            return Err(Problem::invalid(
+                "the body",
+                "give latitude and longitude, a cell, or all",
+            ));
         }
     };
     let job =
