@@ -3,7 +3,6 @@
 //! This library is the inside of the binary, shared with the project's tests. It has no stable
 //! interface; the command line and the configuration file do.
 
-mod admin;
 pub mod config;
 pub mod jwks;
 pub mod server;

@@ -2,6 +2,7 @@
 
 mod decode;
 mod demo;
+mod explain;
 mod load;
 mod logging;
 mod radio;
@@ -63,6 +64,8 @@ enum Command {
     },
     /// Explain a SIP message, or an MCData or XML body
     Decode(decode::Arguments),
+    /// Ask a running server who matches criteria, or why a user was or was not in a group
+    Explain(Box<explain::Arguments>),
     /// Be a user: send messages, make and take calls, at a prompt or from a script
     Client(Box<radio::Arguments>),
     /// Print an access token for a lab, and make the key and the JWKS that it needs
@@ -99,6 +102,7 @@ fn run(Arguments { log, log_format, command }: Arguments) -> Result<ExitCode> {
         }
         Command::Decode(arguments) => return decode::run(arguments),
         Command::Token(arguments) => token::run(&arguments)?,
+        Command::Explain(arguments) => runtime.block_on(explain::run(*arguments))?,
         Command::Client(arguments) => return Ok(runtime.block_on(radio::run(*arguments))),
         Command::Load(arguments) => return runtime.block_on(load::run(*arguments)),
     }

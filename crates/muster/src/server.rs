@@ -1,5 +1,5 @@
-//! The run loop: one task that owns the engine and its SIP sockets. Media and the store each run in a
-//! thread of their own.
+//! The run loop: one task that owns the engine and its SIP sockets. Media, the store and the admin port
+//! each run in a thread of their own.
 
 use std::{
     io,
@@ -9,6 +9,7 @@ use std::{
 };
 
 use muster_admin::monitor::Monitor;
+use muster_admin::{Feed, Job, Link, Port, Sources};
 use muster_engine::{Engine, Load};
 use muster_media::Command;
 use muster_net::{dns, media, sip::Sockets, tls::Tls};
@@ -16,13 +17,12 @@ use muster_sip::Tokens;
 use muster_store::{StoreError, Writer};
 use muster_system::{Batch, Clock, Position};
 use tokio::{
-    net::TcpListener,
     signal::unix::{SignalKind, signal},
-    sync::{mpsc, oneshot, watch},
+    sync::{mpsc, watch},
     time::sleep_until,
 };
 
-use crate::{admin, config::Config, jwks::Follower};
+use crate::{config::Config, jwks::Follower};
 
 /// How many inputs are handled before their outputs are sent.
 const BATCH: usize = 32;
@@ -47,7 +47,8 @@ pub struct Server {
     delayed_batch: Option<Batch>,
     commits: watch::Receiver<Result<Position, String>>,
     monitor: Monitor,
-    admin: Option<TcpListener>,
+    admin: Port,
+    feed: Feed,
     jobs: mpsc::Receiver<Job>,
     handle: Handle,
     keys: Option<Follower>,
@@ -56,11 +57,9 @@ pub struct Server {
 /// A way into a running server from other tasks.
 #[derive(Clone, Debug)]
 pub struct Handle {
-    jobs: mpsc::Sender<Job>,
+    jobs: Link,
     media_groups: media::GroupCount,
 }
-
-type Job = Box<dyn FnOnce(Instant, &mut Engine) + Send>;
 
 /// Why a server cannot start or go on.
 #[derive(Debug, thiserror::Error)]
@@ -105,8 +104,7 @@ impl Server {
         sockets.exempt(config.servers());
         let listen = || {
             let listener = std::net::TcpListener::bind(config.admin)?;
-            listener.set_nonblocking(true)?;
-            Ok((listener.local_addr()?, TcpListener::from_std(listener)?))
+            Ok((listener.local_addr()?, listener))
         };
         let (admin_address, admin) =
             listen().map_err(|error| ServerError::Admin(config.admin, error))?;
@@ -125,7 +123,7 @@ impl Server {
         let mut store = config.store.open(&config.engine.system.domain).map_err(unusable)?;
         tracing::info!(store = %config.store, admin = %admin_address, "serving {config}");
 
-        let (sender, jobs) = mpsc::channel(64);
+        let (sender, jobs) = Link::open();
         let handle = Handle { jobs: sender, media_groups: media.groups.clone() };
         let (now, date) = (Instant::now(), SystemTime::now().into());
         let mut engine = Engine::new(
@@ -136,6 +134,16 @@ impl Server {
         );
         engine.restore(now, |each| store.load(date, each)).map_err(unusable)?;
         let (report, commits) = watch::channel(Ok(Position::default()));
+        let feed = Feed::default();
+        let sources = Sources {
+            engine: handle.jobs.clone(),
+            feed: feed.clone(),
+            talkers: media.talkers.clone(),
+            history: store.history(),
+            commits: commits.clone(),
+        };
+        let admin = Port::start(admin, config.api, sources)
+            .map_err(|error| ServerError::Admin(config.admin, error))?;
         let store = Writer::start(store, move |result| drop(report.send(result)))
             .map_err(|_| ServerError::StoreStopped)?;
         Ok(Self {
@@ -148,7 +156,8 @@ impl Server {
             delayed_batch: None,
             commits,
             monitor,
-            admin: Some(admin),
+            admin,
+            feed,
             keys: config.jwks.map(|jwks| Follower::start(jwks, handle.clone())),
             jobs,
             handle,
@@ -162,8 +171,6 @@ impl Server {
 
     /// Serves until `stop` completes, then releases every group and waits a moment for the answers.
     pub async fn run(mut self, stop: impl Future<Output = ()>) -> Result<(), ServerError> {
-        let admin =
-            self.admin.take().map(|listener| tokio::spawn(admin::serve(listener, self.handle())));
         let reloads = self.tls.take().map(|tls| tokio::spawn(tls.watch(CERTIFICATE_CHECK)));
         let served = self.serve(stop, |_| false).await;
 
@@ -172,8 +179,9 @@ impl Server {
         self.engine.shut_down(Instant::now());
         let farewell = self.serve(tokio::time::sleep(FAREWELL), Engine::is_quiet).await;
         self.sockets.close().await;
+        // Its reader must be gone, or the store's log is not folded into the file.
+        drop(self.admin);
         self.store.close(self.delayed_batch.into_iter().chain(self.engine.poll_batch()));
-        admin.inspect(|task| task.abort());
         reloads.inspect(|task| task.abort());
         served.and(farewell)
     }
@@ -237,7 +245,12 @@ impl Server {
     /// Media first, so that a leg is known there before its client is told to send.
     fn send_outputs(&mut self) {
         let now = Instant::now();
-        let mut next_batch = || self.engine.poll_batch().inspect(|it| self.monitor.batch(now, it));
+        let mut next_batch = || {
+            self.engine.poll_batch().inspect(|batch| {
+                self.monitor.batch(now, batch);
+                self.feed.observe(batch);
+            })
+        };
         while let Some(batch) = self.delayed_batch.take().or_else(&mut next_batch) {
             if let Err(batch) = self.store.submit(batch) {
                 self.delayed_batch = Some(batch);
@@ -272,12 +285,7 @@ impl Handle {
         &self,
         job: impl FnOnce(Instant, &mut Engine) -> T + Send + 'static,
     ) -> Option<T> {
-        let (sender, result) = oneshot::channel();
-        self.jobs
-            .send(Box::new(move |now, engine| drop(sender.send(job(now, engine)))))
-            .await
-            .ok()?;
-        result.await.ok()
+        self.jobs.run(job).await
     }
 
     /// What the engine holds.

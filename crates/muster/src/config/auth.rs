@@ -15,6 +15,8 @@ use super::{
 use crate::jwks::{Jwks, Location, Url};
 
 const REFRESH: Duration = Duration::from_secs(300);
+/// The keys whose values no error shows, and how far each may be misspelt.
+const SECRET_KEYS: [(&str, usize); 3] = [("password", 2), ("token", 1), ("user_tokens", 2)];
 
 /// A password. No error repeats it.
 #[derive(Debug)]
@@ -113,7 +115,8 @@ pub(super) fn masked(line: &str) -> String {
     let is_word = |c: char| c.is_alphanumeric() || c == '_';
     let is_secret = |word: &str| {
         let word = word.to_lowercase();
-        word.starts_with("pass") || strsim::damerau_levenshtein(&word, "password") <= 2
+        let is_near = |(key, slips)| strsim::damerau_levenshtein(&word, key) <= slips;
+        word.starts_with("pass") || SECRET_KEYS.into_iter().any(is_near)
     };
     let starts = line.match_indices(['{', ',', '.']).map(|(at, _)| at + 1);
     let value = [0].into_iter().chain(starts).find_map(|start| {
@@ -123,7 +126,10 @@ pub(super) fn masked(line: &str) -> String {
         (is_key && is_secret(&key[..key.len() - rest.len()]))
             .then(|| rest.trim_start_matches([' ', '\t', '=']))
     });
-    let hidden = value.unwrap_or_default();
+    // Under `[admin.user_tokens]` the key is a user. No other table gives one a string.
+    let of_user = line.split_once('=').filter(|(key, _)| key.contains(':') && !key.contains('#'));
+    let of_user = of_user.map(|(_, it)| it.trim_start()).filter(|it| it.starts_with(['"', '\'']));
+    let hidden = value.or(of_user).unwrap_or_default();
     let shown = line[..line.len() - hidden.len()].chars();
     shown.chain(hidden.chars().map(|_| '*')).collect()
 }

@@ -153,6 +153,12 @@ tables! {
     }
     Admin {
         listen: Text<SocketAddr>,
+        token: Text<muster_admin::Token>,
+        user_tokens: BTreeMap<Spanned<String>, Text<muster_admin::Token>>,
+        tls: Spanned<bool>,
+        max_connections: NonZeroUsize,
+        max_body_size: NonZeroUsize,
+        timeout: Time,
     }
     Trace {
         enabled: bool,

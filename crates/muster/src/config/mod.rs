@@ -2,6 +2,7 @@
 //!
 //! `docs/configuration.md` describes every key.
 
+mod admin;
 mod auth;
 mod file;
 mod limits;
@@ -45,6 +46,8 @@ pub struct Config {
     pub admin: SocketAddr,
     /// What is traced, and where copies go.
     pub monitor: muster_admin::monitor::Settings,
+    /// Who may use the admin port, and its limits.
+    pub api: muster_admin::Settings,
     /// Where the store is.
     pub store: Storage,
     /// Where the keys for access tokens are, if tokens are demanded.
@@ -86,6 +89,7 @@ impl Config {
         policy::apply(&file, folder, &mut engine)?;
         let config = Self {
             jwks: auth::apply(&file, folder, &engine.system.domain, &mut engine.auth)?,
+            api: admin::settings(&file.admin, tls.as_ref())?,
             directory: population::directory(&file, &engine.system)?,
             transport,
             tls,

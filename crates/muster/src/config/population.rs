@@ -4,8 +4,7 @@ use muster_bodies::{AnswerMode, Point};
 use muster_directory::{
     AliasRule, ConfigError, Directory, MAX_LOCATION_AGE, Place, Settings, UserProfile,
 };
-use muster_sip::{Scheme, Uri};
-use muster_system::System;
+use muster_system::{System, UnfitUser};
 use toml::Spanned;
 
 use super::{
@@ -73,26 +72,12 @@ fn warn_of_unknown_names(file: &File, directory: &Directory) {
 
 fn profile(user: &file::User, system: &System) -> Result<UserProfile, Fault> {
     let mut profile = UserProfile::new(user.id.get_ref().0.clone());
-    if let Some(partner) = system.partner_for(profile.id.domain()) {
-        return Err(Fault::at(
-            &user.id,
-            format_args!("the partner {} serves this ID", system.partner(partner).domain),
-        ));
-    }
-    let impu = user.impu.as_ref().map_or(profile.id.as_str(), |impu| impu.get_ref().trim());
-    let impu = impu
-        .parse::<Uri>()
-        .ok()
-        .filter(|uri| uri.scheme() != Scheme::Other && !uri.user().is_empty());
-    let unusable = || {
-        user.impu.as_ref().map_or(Fault::at(&user.id, "this ID needs an impu"), |impu| {
-            Fault::at(impu, "expected sip:user@domain or tel:number")
-        })
-    };
-    profile.impu = impu.ok_or_else(unusable)?.identity();
-    if system.psis().service_of(&profile.impu).is_some() {
-        return Err(Fault::at(&user.id, "this identity is one of the server's own"));
-    }
+    let impu = user.impu.as_ref();
+    let checked = system.check_user(&profile.id, impu.map(|impu| impu.get_ref().as_str()));
+    profile.impu = checked.map_err(|error| match impu.filter(|_| error == UnfitUser::Impu) {
+        Some(impu) => Fault::at(impu, error),
+        None => Fault::at(&user.id, error),
+    })?;
     profile.attributes = user
         .attributes
         .iter()

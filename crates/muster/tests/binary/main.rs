@@ -1,6 +1,7 @@
 //! The built `muster` binary as its users see it: from a shell, SIPp, Kamailio and Wireshark.
 #![cfg(test)]
 
+mod api;
 mod check;
 mod flows;
 mod lab;

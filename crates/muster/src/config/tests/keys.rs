@@ -121,6 +121,12 @@ const ROWS: &[Row] = &[
     ("floor.max_talkers = 7", |c| floor(c).max_talkers == 7),
 
     ("admin.listen = '[::1]:7'", |c| c.admin.to_string() == "[::1]:7"),
+    ("admin.token = 'x'", |c| c.api.token == "x".parse().ok()),
+    ("admin.user_tokens = { 'sip:k@y' = 'z' }\nadmin.token = 'x'", |c| c.api.user_tokens == [("sip:k@y".parse().unwrap(), "z".parse().unwrap())]),
+    ("admin.tls = true\ntls.certificate = '$PKI/both.pem'", |c| c.api.tls.is_some()),
+    ("admin.max_connections = 7", |c| c.api.max_connections == 7),
+    ("admin.max_body_size = 7", |c| c.api.max_body_size == 7),
+    ("admin.timeout = 7", |c| c.api.timeout == SEVEN),
 
     ("auth.mode = 'token'\nauth.issuer = 'i'\nauth.jwks = 'http://localhost/k'", |c| c.engine.auth.tokens.as_ref().is_some_and(|it| it.audience == "a.example")),
     ("auth.issuer = 'j'\nauth.mode = 'token'\nauth.jwks = 'http://localhost/k'", |c| c.engine.auth.tokens.as_ref().is_some_and(|it| it.issuer == "j")),
@@ -277,6 +283,34 @@ fn media_and_admin_follow_the_first_listener_but_admin_stays_on_loopback() {
     ] {
         let config = load(&format!("sip.listen = ['udp:{listen}:5060', 'udp:127.0.0.1:5060']"));
         assert_eq!([config.media.bind.to_string(), config.admin.to_string()], [media, admin]);
+    }
+}
+
+#[test]
+fn the_admin_port_refuses_only_settings_that_would_not_protect_it() {
+    assert!(load("admin.listen = '0.0.0.0:8080'").api.token.is_none());
+    for (lines, fault) in [
+        ("admin.token = ''", "not empty"),
+        ("admin.tls = true", "tls.certificate is missing"),
+        ("admin.user_tokens = { 'sip:k@y' = 'z' }", "would limit nothing"),
+        ("admin.user_tokens = { 'sip:k@y' = 'z' }\nadmin.token = 'z'", "someone else's too"),
+    ] {
+        let error = super::parse(&super::file_with(lines)).unwrap_err().to_string();
+        assert!(error.contains(fault), "{error}");
+    }
+}
+
+#[test]
+fn no_error_shows_a_token() {
+    for lines in [
+        "admin.token = 'sesame street'",
+        "admin.tokn = 'sesame'",
+        "admin.user_tokens = { 'sip:k@y' = 'sesame' }",
+        "[admin.user_tokens]\n'sip:k@y' = 'sesame'",
+    ] {
+        let text = format!("system.domain = 'a.example'\n{lines}");
+        let error = super::parse(&text).unwrap_err().to_string();
+        assert!(error.contains("line") && !error.contains("sesame"), "{error}");
     }
 }
 

@@ -69,8 +69,19 @@ fn load(lines: &str) -> Config {
 /// Whether these lines leave every setting as it is.
 fn changes_nothing(lines: &str) -> bool {
     let [with, without] = [lines, ""].map(|lines| {
-        let Config { engine, directory, transport, tls, dns, media, admin, monitor, store, jwks } =
-            load(lines);
+        let Config {
+            engine,
+            directory,
+            transport,
+            tls,
+            dns,
+            media,
+            admin,
+            api,
+            monitor,
+            store,
+            jwks,
+        } = load(lines);
         // From its table of users on, a directory prints random hashes.
         let head = format!("{directory:?}").split_once("UserTable").unwrap().0.to_owned();
         format!(
@@ -81,7 +92,7 @@ fn changes_nothing(lines: &str) -> bool {
                 Vec::from_iter(directory.users()),
                 (transport, tls, dns, jwks),
                 media,
-                admin,
+                (admin, api),
                 monitor,
                 store
             )
