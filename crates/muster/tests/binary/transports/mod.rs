@@ -100,7 +100,9 @@ fn openssl(arguments: &str, own: Option<&Identity>, input: &str) -> (Process, Na
     let file = NamedTempFile::new().unwrap();
     fs::write(&file, input).unwrap();
     let mut command = Command::new("sh");
-    command.args(["-c", "exec openssl \"$@\" -quiet <\"$0\""]).arg(file.path());
+    // The server hangs up at the end of its input, so that is a pipe which never ends.
+    let script = r#"mkfifo in && exec 0<>in && cat "$0" >in && exec openssl "$@" -quiet"#;
+    command.args(["-c", script]).arg(file.path());
     command.args(arguments.split(' '));
     command.args(own.iter().flat_map(|it| ["-cert", text(&it.chain), "-key", text(&it.key)]));
     (Process::start("openssl", &mut command), file)
