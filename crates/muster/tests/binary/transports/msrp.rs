@@ -112,7 +112,7 @@ fn the_server_speaks_only_to_a_passive_peer_with_the_right_fingerprint_or_name()
         (&named, "bob.example", None, Some("not valid for name")),
         (&unknown, "ann.example", None, Some("UnknownIssuer")),
     ] {
-        let (system, mut server, _ben) = start(&ca, &ca.issue(&["a.example"]), "");
+        let (system, mut server, ben) = start(&ca, &ca.issue(&["a.example"]), "");
         let address = free_ports([127, 0, 0, 1].into());
         let (mut ann, _input) = openssl(&format!("s_server -accept {address}"), Some(shown), "");
         ann.wait_for_listener("tcp", address);
@@ -132,6 +132,9 @@ fn the_server_speaks_only_to_a_passive_peer_with_the_right_fingerprint_or_name()
                 assert!(!ann.stdout().contains("MSRP"));
             }
         }
+        // Nobody would answer its BYE to ann.
+        drop(ben);
+        server.kill();
     }
 }
 
