@@ -125,11 +125,12 @@ impl Model {
     /// Takes a line of a primary's record. The record says when the primary learnt of a user's
     /// choice; it excuses nobody who has made none.
     pub(crate) fn recorded(&mut self, system: Host, event: &GroupEvent) -> Verdict {
+        use Happening::{DidNotJoin, Invited, Joined, Left, Removed};
         let user = event.user.as_ref().map(|user| user_with(user.as_str()));
         match (event.what, user) {
             (Happening::CallStarted, Some(user)) => self.start(system, user, event),
             (Happening::CallEnded, _) => return self.end(event),
-            (what, Some(user)) => {
+            (what @ (Invited | Joined | DidNotJoin | Left | Removed), Some(user)) => {
                 return self.follow(self.number_of(event.group.as_str()), user, what, &event.cause);
             }
             _ => {}
