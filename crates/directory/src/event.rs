@@ -53,6 +53,8 @@ pub enum Cause {
     Attributes,
     /// The user was removed from the directory.
     Removed,
+    /// An area, a label or a filter was given a new meaning.
+    Redefined,
 }
 
 impl fmt::Display for Cause {
@@ -66,6 +68,7 @@ impl fmt::Display for Cause {
             Self::Alias => "functional alias changed",
             Self::Attributes => "attributes changed",
             Self::Removed => "user removed",
+            Self::Redefined => "configuration changed",
         })
     }
 }

@@ -1,8 +1,10 @@
 //! Joins the procedures: every input runs until none of them has anything left to say.
 
 mod parties;
+mod reload;
 
 pub use parties::Party;
+pub use reload::Reload;
 
 mod oversight;
 

@@ -19,7 +19,7 @@ mod sender;
 mod settings;
 
 pub use access::{AuthSettings, KeySet, KeySetError, TokenAlgorithm, TokenSettings};
-pub use engine::{Engine, Load, Party};
+pub use engine::{Engine, Load, Party, Reload};
 pub use gate::Overload;
 pub use limits::Limits;
 pub use peers::{PeerStatus, ProbeSettings};

@@ -19,7 +19,7 @@ const MAX_REQUESTS: usize = 10_000;
 
 #[derive(Debug)]
 pub(crate) struct Locations {
-    settings: LocationSettings,
+    pub(crate) settings: LocationSettings,
     /// By the user who is asked, and the ID that we gave the request.
     requests: BTreeMap<(McId, Token), Asker>,
     /// All have one lifetime, so they expire in this order.

@@ -6,6 +6,7 @@ use std::{
 };
 
 use muster_bodies::{AnswerMode, McId, Service};
+use muster_directory::{User, UserProfile};
 use muster_sip::TimerQueue;
 use muster_system::{Change, Context, Publication};
 
@@ -58,6 +59,22 @@ impl Publications {
         cx.journal.record(Change::Publications(user.clone(), deadline.map(|_| all.clone())));
         if deadline.is_some() {
             self.by_user.insert(user.clone(), Published { all, configured, timer });
+        }
+    }
+
+    /// A user's profile, without what their clients have published.
+    pub(crate) fn configured(&self, user: &User) -> UserProfile {
+        let published = self.by_user.get(user.id());
+        let answer_mode = published.map_or(user.answer_mode(), |it| it.configured);
+        UserProfile { answer_mode, ..user.profile() }
+    }
+
+    /// Takes note of a user's new profile. What their clients have published still goes first.
+    pub(crate) fn handle_profile(&mut self, cx: &mut Context<'_>, user: &McId) {
+        if let Some((published, found)) = self.by_user.get_mut(user).zip(cx.directory.user(user)) {
+            published.configured = found.answer_mode();
+            let all = published.all.clone();
+            self.set(cx, user, all);
         }
     }
 

@@ -47,6 +47,11 @@ struct Asked {
 }
 
 impl Inquiries {
+    /// Takes new settings.
+    pub fn reconfigure(&mut self, settings: &Settings) {
+        self.ask_again = settings.ask_again;
+    }
+
     /// Nobody is asked yet.
     pub fn new(settings: &Settings) -> Self {
         Self {

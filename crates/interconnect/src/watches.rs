@@ -72,6 +72,20 @@ impl Watches {
         }
     }
 
+    /// Takes new settings, and holds each watch to what its partner may see now.
+    pub fn reconfigure(&mut self, cx: &mut Context<'_>, settings: &Settings) {
+        self.settings = settings.clone();
+        for key in Vec::from_iter(self.watches.keys()) {
+            let watch = &self.watches[key];
+            let partner = cx.system.partner(watch.partner);
+            if partner.policy.answer && partner.shares(watch.icsi.service()) {
+                cx.directory.refilter(cx.now, watch.query, partner.policy.expose.as_ref());
+            } else {
+                self.end(cx, key, "policy no longer allows it");
+            }
+        }
+    }
+
     /// Answers get userlist with 200, and then with the list. A repeat replaces the earlier one.
     pub fn handle_get_userlist(
         &mut self,

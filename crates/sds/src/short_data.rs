@@ -27,6 +27,11 @@ impl ShortData {
         Self { messages: BTreeMap::new(), books: Books { settings, ..Books::default() } }
     }
 
+    /// Takes new settings. A message that is on its way keeps the rules that it came under.
+    pub fn reconfigure(&mut self, settings: &Settings) {
+        self.books.settings = settings.clone();
+    }
+
     /// Whether a message of this group waits for a partner's list.
     pub fn owns(&self, group: &GroupId) -> bool {
         let message = self.books.by_group.get(group).and_then(|serial| self.messages.get(serial));

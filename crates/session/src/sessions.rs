@@ -32,6 +32,12 @@ impl Sessions {
         Self { groups: SlotMap::with_key(), hub: Hub::new(settings) }
     }
 
+    /// Takes new settings, but for those of media, which the media plane shares.
+    pub fn reconfigure(&mut self, settings: &Settings) {
+        let Settings { media, auto_receive, .. } = self.hub.settings.clone();
+        self.hub.settings = Settings { media, auto_receive, ..settings.clone() };
+    }
+
     /// Takes news of a participant's dialog.
     pub fn handle_call_event(&mut self, cx: &mut Context<'_>, leg: CallKey, event: CallEvent) {
         if let Some((key, user)) = self.hub.by_leg.get(&leg).cloned() {

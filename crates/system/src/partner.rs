@@ -35,6 +35,8 @@ pub struct Partner {
     named_route: Option<Uri>,
     /// No setting: a copy of where the SIP agent has found that route to lead.
     pub(crate) located: Vec<IpAddr>,
+    /// Whether a reload has removed it.
+    pub(crate) is_former: bool,
 }
 
 /// What we do for a partner and ask of it.
@@ -81,6 +83,7 @@ impl Partner {
             flow,
             named_route: None,
             located: Vec::new(),
+            is_former: false,
         }
     }
 
@@ -134,6 +137,6 @@ impl Partner {
 
     /// Whether `service` crosses this border.
     pub fn shares(&self, service: Service) -> bool {
-        self.policy.services.contains(&service)
+        !self.is_former && self.policy.services.contains(&service)
     }
 }

@@ -98,6 +98,25 @@ impl System {
         self.partners.push(partner);
     }
 
+    /// Takes a new configuration. Each partner keeps its ID; one that is gone stays behind it for
+    /// the calls that still run, but is found by nothing else.
+    pub fn take_over(&mut self, mut new: Self) {
+        let mut partners = std::mem::take(&mut self.partners);
+        partners.iter_mut().for_each(|partner| partner.is_former = true);
+        for mut partner in new.partners.drain(..) {
+            match partners.iter_mut().find(|known| known.domain == partner.domain) {
+                Some(known) => {
+                    if known.named_route() == partner.named_route() {
+                        partner.located = std::mem::take(&mut known.located);
+                    }
+                    *known = partner;
+                }
+                None => partners.push(partner),
+            }
+        }
+        *self = Self { partners, criteria_limits: self.criteria_limits, ..new };
+    }
+
     /// Says where the name in a partner's route leads now.
     pub fn locate_partner(&mut self, id: PartnerId, addresses: &[IpAddr]) {
         self.partners[id.0].located = addresses.into();
@@ -110,6 +129,11 @@ impl System {
 
     /// Every partner.
     pub fn partners(&self) -> impl Iterator<Item = (PartnerId, &Partner)> {
+        self.present_and_former_partners().filter(|(_, partner)| !partner.is_former)
+    }
+
+    /// Those too that a reload has removed.
+    pub fn present_and_former_partners(&self) -> impl Iterator<Item = (PartnerId, &Partner)> {
         self.partners.iter().enumerate().map(|(index, partner)| (PartnerId(index), partner))
     }
 

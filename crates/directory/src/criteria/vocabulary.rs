@@ -10,7 +10,7 @@ pub const MAX_LABEL_DEPTH: usize = 16;
 /// The most terms in a label once the labels inside it are written out.
 pub const MAX_LABEL_TERMS: usize = 1024;
 
-#[derive(Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Vocabulary {
     pub(super) domain: String,
     pub(crate) areas: BTreeMap<String, Place>,

@@ -5,6 +5,7 @@ mod bindings;
 mod inspection;
 mod locations;
 mod queries;
+mod redefinition;
 mod users;
 
 use std::{

@@ -37,9 +37,10 @@ pub struct TooManyWatches(pub usize);
 
 #[derive(Debug)]
 pub(super) struct Watch {
-    conditions: Vec<Condition>,
-    triggers: Box<[Trigger]>,
-    members: RoaringBitmap,
+    pub(super) query: Query,
+    pub(super) conditions: Vec<Condition>,
+    pub(super) triggers: Box<[Trigger]>,
+    pub(super) members: RoaringBitmap,
 }
 
 impl Query {
@@ -78,7 +79,7 @@ impl Directory {
         let ids = self.sorted_ids(&members);
 
         let needs = Signature::needed_for(&conditions);
-        let watch = self.watches.insert(Watch { conditions, triggers, members });
+        let watch = self.watches.insert(Watch { query, conditions, triggers, members });
         self.watch_index.insert(watch, needs, &self.watches[watch].triggers);
         for number in &self.watches[watch].members {
             let user = &mut self.users[number];
@@ -151,7 +152,7 @@ impl Directory {
         }
     }
 
-    fn judge(&mut self, now: Instant, number: UserNumber, watch: WatchId, cause: Cause) {
+    pub(super) fn judge(&mut self, now: Instant, number: UserNumber, watch: WatchId, cause: Cause) {
         let (user, conditions) = (&mut self.users[number], &self.watches[watch].conditions);
         let meets = |margin| Subject { user, now, margin }.meets_all(conditions);
         let outright = meets(None);
@@ -183,7 +184,7 @@ impl Directory {
     }
 
     /// Reads as little of each user as it can: in a large table every read misses the cache.
-    fn matching(&self, now: Instant, conditions: &[Condition]) -> RoaringBitmap {
+    pub(super) fn matching(&self, now: Instant, conditions: &[Condition]) -> RoaringBitmap {
         let open: Vec<_> =
             conditions.iter().filter(|c| !matches!(c, Condition::Attribute { .. })).collect();
         let punctual = self.next_deadline().is_none_or(|due| now < due);

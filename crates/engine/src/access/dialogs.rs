@@ -25,7 +25,7 @@ impl Procedures {
         } else {
             let named = peer.and_then(|peer| sender::claimed_partner(cx, &peer));
             let seen = target.flow().map(|flow| flow.remote.ip());
-            let is_its_dialog = cx.system.partners().any(|(id, partner)| {
+            let is_its_dialog = cx.system.present_and_former_partners().any(|(id, partner)| {
                 sender::is_from(partner, incoming)
                     && named.map_or(seen.is_some_and(|ip| partner.sends_from(ip)), |it| it == id)
             });

@@ -42,8 +42,9 @@ impl Engine {
     pub fn change_user(&mut self, now: Instant, profile: UserProfile) -> Result<(), UserError> {
         let (id, may_participate) = (profile.id.clone(), profile.rights.has(Right::Participate));
         let could = self.directory.user(&id).map(|user| user.rights().has(Right::Participate));
-        self.run(now, |_, cx| {
+        self.run(now, |procedures, cx| {
             cx.directory.change_user(now, profile.clone())?;
+            procedures.publications.handle_profile(cx, &id);
             if cx.directory.user(&id).is_some_and(User::is_provisioned) {
                 cx.journal.record(Change::User(id.clone(), Some(Box::new(profile))));
             }

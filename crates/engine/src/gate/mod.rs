@@ -71,6 +71,10 @@ impl Gate {
         }
     }
 
+    pub(crate) fn reconfigure(&mut self, settings: &Settings) {
+        self.capacities = Capacities::of(settings);
+    }
+
     pub(crate) fn handle_backlog(&mut self, now: Instant, wait: Duration, is_crowded: bool) {
         self.lag.handle_backlog(now, &self.limits, wait, is_crowded);
     }
