@@ -1,0 +1,124 @@
+"""Servers and load generators on loopback, each in a process of its own."""
+
+import json
+import socket
+import subprocess
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+PATIENCE = 60.0
+
+
+class LabError(Exception):
+    """Something that makes a measurement worthless."""
+
+
+class Process:
+    """A program whose output goes to files."""
+
+    def __init__(self, command: Sequence[str], stem: Path) -> None:
+        self.out, self.log = stem.with_suffix(".out"), stem.with_suffix(".log")
+        with self.out.open("wb") as out, self.log.open("wb") as log:
+            self.child = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=out, stderr=log, cwd=stem.parent
+            )
+
+    def wait_until(self, what: str, condition: Callable[[], bool]) -> None:
+        deadline = time.monotonic() + PATIENCE
+        while True:
+            is_over = self.child.poll() is not None or time.monotonic() > deadline
+            if condition():
+                return
+            if is_over:
+                raise LabError(f"{self.log.stem}: no {what}: {self.log.read_text()[-2000:]}")
+            time.sleep(0.005)
+
+    def wait_for(self, text: str) -> None:
+        self.wait_until(repr(text), lambda: text in self.log.read_text() + self.out.read_text())
+
+    def finish(self, seconds: float) -> int:
+        """The exit status of a program that should take about so long."""
+        return self.child.wait(seconds + 2 * PATIENCE)
+
+    def result(self, seconds: float) -> dict[str, Any]:
+        """What `muster load --json` printed."""
+        self.finish(seconds)
+        if not self.out.read_text():
+            raise LabError(f"{self.log.stem}: {self.log.read_text()}")
+        result: dict[str, Any] = json.loads(self.out.read_text())
+        return result
+
+    def stop(self) -> None:
+        self.child.terminate()
+        try:
+            self.child.wait(10)
+        except subprocess.TimeoutExpired:
+            self.child.kill()
+            self.child.wait()
+
+    def resident_mib(self) -> float:
+        status = Path(f"/proc/{self.child.pid}/status").read_text()
+        return int(status.split("VmRSS:")[1].split()[0]) / 1024
+
+    def descriptors(self) -> int:
+        return len(list(Path(f"/proc/{self.child.pid}/fd").iterdir()))
+
+    def main_thread_seconds(self) -> float:
+        """The time that the first thread has spent on a CPU, in the kernel or outside it."""
+        return int(Path(f"/proc/{self.child.pid}/schedstat").read_text().split()[0]) / 1e9
+
+
+class Lab:
+    """A scratch folder, and the processes that end with it."""
+
+    def __init__(self, muster: Path, folder: Path, stack: ExitStack) -> None:
+        self.muster, self.folder, self.stack = str(muster.resolve()), folder, stack
+        self.count = 0
+
+    def start(self, name: str, command: Sequence[str]) -> Process:
+        self.count += 1
+        process = Process(command, self.folder / f"{self.count}-{name}")
+        self.stack.callback(process.stop)
+        return process
+
+    def run(self, name: str, *arguments: str) -> Process:
+        return self.start(name, [self.muster, *arguments])
+
+    def users(self, domain: str, *cast: str) -> str:
+        """The configuration of the users that `muster load` plays with these arguments."""
+        command = [self.muster, "load", "--print-users", domain, *cast]
+        return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+    def serve(self, domain: str, address: str, more: str) -> Process:
+        """Starts a system with its store in the folder. `more` begins with top-level keys."""
+        path = self.folder / f"{self.count}-{domain}.toml"
+        path.write_text(
+            f"system.domain = '{domain}'\nsip.listen = ['udp:{address}', 'tcp:{address}']\n"
+            f"admin.listen = '127.0.0.1:0'\nstore.url = 'sqlite:{path.stem}.db'\n{more}"
+        )
+        server = self.run(domain.split(".")[0], "serve", "--config", str(path))
+        server.wait_for("serving")
+        return server
+
+
+@contextmanager
+def open_lab(muster: Path) -> Iterator[Lab]:
+    with TemporaryDirectory(prefix="muster-") as folder, ExitStack() as stack:
+        yield Lab(muster, Path(folder), stack)
+
+
+def free_address() -> str:
+    """An address that was free for UDP and TCP a moment ago."""
+    for _ in range(100):
+        with socket.socket() as stream, socket.socket(type=socket.SOCK_DGRAM) as datagrams:
+            stream.bind(("127.0.0.1", 0))
+            try:
+                datagrams.bind(stream.getsockname())
+            except OSError:
+                continue
+            return f"127.0.0.1:{stream.getsockname()[1]}"
+    raise LabError("no free port")
