@@ -8,6 +8,7 @@
 
 mod api;
 mod client;
+mod console;
 pub mod decode;
 mod feed;
 mod guard;
@@ -20,6 +21,7 @@ mod routes;
 mod scan;
 mod server;
 mod settings;
+mod tiles;
 
 pub use client::{Client, ClientError, segment};
 pub use feed::Feed;
@@ -27,3 +29,4 @@ pub use link::{Job, Link};
 pub use port::Port;
 pub use server::Sources;
 pub use settings::{Settings, Token};
+pub use tiles::Tiles;

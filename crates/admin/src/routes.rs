@@ -10,7 +10,7 @@ use axum::{
     routing::get,
 };
 
-use crate::{api, guard, problem, server::Server};
+use crate::{api, console, guard, problem, server::Server};
 
 /// A run loop that takes longer than this to answer is not healthy.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -26,6 +26,7 @@ pub(crate) fn router(server: &Server) -> Router {
         // Its errors are plain text.
         .route("/healthz", get(health).fallback(|| async { problem::wrong_method() }))
         .with_state(server.clone())
+        .merge(console::routes(server.settings.tiles.as_ref()))
 }
 
 /// The run loop starts only when every listener is up, so it need only be asked about the store.

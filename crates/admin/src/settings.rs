@@ -7,6 +7,8 @@ use muster_net::tls::Tls;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
+use crate::Tiles;
+
 /// Who gets in, and how much they may ask for.
 #[derive(Clone, Debug)]
 pub struct Settings {
@@ -22,6 +24,8 @@ pub struct Settings {
     pub max_body_size: usize,
     /// How long a request's head may take, or its body, or a reader to take anything.
     pub timeout: Duration,
+    /// What the console's map shows instead of a grid.
+    pub tiles: Option<Tiles>,
 }
 
 impl Default for Settings {
@@ -30,6 +34,7 @@ impl Default for Settings {
             token: None,
             user_tokens: Vec::new(),
             tls: None,
+            tiles: None,
             max_connections: 256,
             max_body_size: 64 * 1024,
             timeout: Duration::from_secs(10),

@@ -49,7 +49,11 @@ struct Arguments {
 #[derive(Debug, Subcommand)]
 enum Command {
     /// Show a message and a call by criteria across two systems, and check every outcome
-    Demo,
+    Demo {
+        /// Instead keep a scene moving until Ctrl-C, to watch in the web console
+        #[arg(long)]
+        live: bool,
+    },
     /// Run the server until SIGTERM or Ctrl-C
     Serve {
         /// The configuration; without one, a lab system with sample users on 127.0.0.1:5060
@@ -88,13 +92,16 @@ fn main() -> ExitCode {
 
 fn run(Arguments { log, log_format, command }: Arguments) -> Result<ExitCode> {
     let usual = match command {
-        Command::Demo | Command::Client(_) | Command::Load(_) => LevelFilter::OFF,
+        Command::Demo { .. } | Command::Client(_) | Command::Load(_) => LevelFilter::OFF,
         _ => LevelFilter::INFO,
     };
     log_format.start(log.unwrap_or(usual));
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     match command {
-        Command::Demo => runtime.block_on(demo::run(io::stdout()))?,
+        Command::Demo { live: false } => runtime.block_on(demo::run(io::stdout()))?,
+        Command::Demo { live: true } => {
+            runtime.block_on(async { demo::live::run(io::stdout(), stop_signal()?).await })?;
+        }
         Command::Serve { config: Some(path) } => runtime.block_on(serve(Config::load(&path)?))?,
         Command::Serve { config: None } => runtime.block_on(serve(Config::lab()?))?,
         Command::Check { config: path } => {
@@ -114,13 +121,18 @@ async fn serve(config: Config) -> Result<()> {
     if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
         tracing::warn!(%error, "cannot raise the limit on open files");
     }
+    let stop = stop_signal()?;
+    Ok(Server::bind(config)?.run(stop).await?)
+}
+
+/// Completes on SIGTERM or Ctrl-C.
+fn stop_signal() -> io::Result<impl Future<Output = ()>> {
     let (mut terminate, mut interrupt) =
         (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    let stop = async {
+    Ok(async move {
         tokio::select! {
             _ = terminate.recv() => {}
             _ = interrupt.recv() => {}
         }
-    };
-    Ok(Server::bind(config)?.run(stop).await?)
+    })
 }

@@ -48,6 +48,7 @@ pub struct Server {
     commits: watch::Receiver<Result<Position, String>>,
     monitor: Monitor,
     admin: Port,
+    admin_address: SocketAddr,
     feed: Feed,
     jobs: mpsc::Receiver<Job>,
     handle: Handle,
@@ -157,11 +158,17 @@ impl Server {
             commits,
             monitor,
             admin,
+            admin_address,
             feed,
             keys: config.jwks.map(|jwks| Follower::start(jwks, handle.clone())),
             jobs,
             handle,
         })
+    }
+
+    /// Where the admin port listens.
+    pub fn admin_address(&self) -> SocketAddr {
+        self.admin_address
     }
 
     /// A way into this server once it runs.

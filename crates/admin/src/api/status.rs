@@ -5,7 +5,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::values::Time;
-use crate::{problem::Result, server::Server};
+use crate::{Tiles, problem::Result, server::Server};
 
 #[derive(Debug, Serialize, ToSchema)]
 pub(super) struct Status {
@@ -24,12 +24,15 @@ pub(super) struct Status {
     leave_margin: f64,
     /// Why the store cannot be written, if it cannot.
     store_failure: Option<String>,
+    /// Where a map gets its tiles. The URL may hold a key, so it is not in the console's files.
+    tiles: Option<Tiles>,
 }
 
 /// The system and its counts
 #[utoipa::path(get, path = "/status", operation_id = "showStatus", tag = "system",
     responses((status = 200, description = "The status", body = Status)))]
 pub(super) async fn show(State(server): State<Server>) -> Result<Json<Status>> {
+    let tiles = server.settings.tiles.clone();
     let status = server.visit(|now, engine| {
         let directory = engine.directory();
         Ok(Status {
@@ -43,6 +46,7 @@ pub(super) async fn show(State(server): State<Server>) -> Result<Json<Status>> {
             location_max_age: directory.settings().location_max_age.as_secs_f64(),
             leave_margin: directory.settings().leave_margin,
             store_failure: engine.store_failure().map(String::from),
+            tiles,
         })
     });
     status.await.map(Json)

@@ -8,7 +8,7 @@ use super::{Fault, file, set};
 
 pub(super) fn settings(table: &file::Admin, tls: Option<&Tls>) -> Result<Settings, Fault> {
     let token = table.token.as_ref().map(|token| token.0.clone());
-    let mut settings = Settings { token, ..Settings::default() };
+    let mut settings = Settings { token, tiles: table.tiles.clone(), ..Settings::default() };
     for (user, token) in table.user_tokens.iter().flatten() {
         let id = user.get_ref().parse::<McId>().map_err(|error| Fault::at(user, error))?;
         let Some(operators) = &settings.token else {

@@ -154,6 +154,7 @@ tables! {
     Admin {
         listen: Text<SocketAddr>,
         token: Text<muster_admin::Token>,
+        tiles: muster_admin::Tiles,
         user_tokens: BTreeMap<Spanned<String>, Text<muster_admin::Token>>,
         tls: Spanned<bool>,
         max_connections: NonZeroUsize,

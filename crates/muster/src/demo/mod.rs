@@ -1,5 +1,6 @@
 //! `muster demo`: the main job across two systems, told as a story that checks itself.
 
+pub(crate) mod live;
 mod narrator;
 mod scene;
 mod stage;

@@ -10,6 +10,12 @@ pub(super) const DOMAINS: [&str; 2] = ["a.example", "b.example"];
 pub(super) const HARBOUR: Place = Place::at("harbour", 53.53, 9.98);
 pub(super) const AIRPORT: Place = Place::at("airport", 53.63, 10.0);
 
+const AREAS: &str = r#"
+    [[area]]
+    name = "harbour"
+    polygon = [[53.54, 9.96], [53.54, 10.00], [53.52, 10.00], [53.52, 9.96]]
+"#;
+
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Place {
     pub(super) name: &'static str,
@@ -30,6 +36,8 @@ pub(super) struct Scene {
     pub(super) cast: Vec<Person>,
     /// How many metres outside the harbour someone must be to have left it.
     pub(super) leave_margin: u32,
+    /// The end of each system's configuration, with its areas.
+    pub(super) tables: &'static str,
 }
 
 impl Default for Scene {
@@ -46,7 +54,7 @@ impl Default for Scene {
             ("hal", b, "pilot", HARBOUR),
         ];
         let cast = cast.map(|(name, domain, role, place)| Person { name, domain, role, place });
-        Self { cast: cast.into(), leave_margin: 25 }
+        Self { cast: cast.into(), leave_margin: 25, tables: AREAS }
     }
 }
 
@@ -66,21 +74,18 @@ impl Scene {
         let user = |person: &Person| {
             format!(r#"{{ id = "{}", attributes.role = "{}" }},"#, person.id(), person.role)
         };
-        let (users, margin): (String, _) =
-            (self.users_of(domain).map(user).collect(), self.leave_margin);
+        let users: String = self.users_of(domain).map(user).collect();
+        let Self { leave_margin, tables, .. } = self;
         format!(
             r#"
             system.domain = "{domain}"
             sip = {{ listen = ["udp:{address}"], udp_limit = 65000 }}
             admin.listen = "127.0.0.1:0"
             store.url = "sqlite::memory:"
-            location.leave_margin = {margin}
+            location.leave_margin = {leave_margin}
             user = [{users}]
             partner = [{{ domain = "{partner}", route = "sip:{route}" }}]
-
-            [[area]]
-            name = "harbour"
-            polygon = [[53.54, 9.96], [53.54, 10.00], [53.52, 10.00], [53.52, 9.96]]
+            {tables}
             "#
         )
     }
@@ -93,7 +98,7 @@ impl Person {
 }
 
 impl Place {
-    const fn at(name: &'static str, latitude: f64, longitude: f64) -> Self {
+    pub(super) const fn at(name: &'static str, latitude: f64, longitude: f64) -> Self {
         Self { name, point: Point { latitude, longitude } }
     }
 }

@@ -32,7 +32,8 @@ pub(super) struct Stage {
 pub(super) struct System {
     pub(super) domain: &'static str,
     pub(super) address: SocketAddr,
-    server: Handle,
+    pub(super) console: SocketAddr,
+    pub(super) server: Handle,
 }
 
 #[derive(Debug)]
@@ -58,7 +59,8 @@ impl Stage {
             let mut config = Config::parse(domain, &scene.configuration(own, partner))?;
             config.media.msrp_port = 0;
             let server = Server::with_sockets(config, sockets)?;
-            stage.systems.push(System { domain, address, server: server.handle() });
+            let console = server.admin_address();
+            stage.systems.push(System { domain, address, console, server: server.handle() });
             tokio::spawn(server.run(pending()));
             for &person in scene.users_of(domain) {
                 let settings = Settings::new(person.id().parse()?, address);

@@ -126,6 +126,8 @@ const ROWS: &[Row] = &[
     ("admin.tls = true\ntls.certificate = '$PKI/both.pem'", |c| c.api.tls.is_some()),
     ("admin.max_connections = 7", |c| c.api.max_connections == 7),
     ("admin.max_body_size = 7", |c| c.api.max_body_size == 7),
+    ("admin.tiles.url = 'http://t/{z}{x}{y}'\nadmin.tiles.attribution = ''", |c| c.api.tiles.as_ref().is_some_and(|it| it.url == "http://t/{z}{x}{y}")),
+    ("admin.tiles.attribution = 'x'\nadmin.tiles.url = 'http://t/{z}{x}{y}'", |c| c.api.tiles.as_ref().is_some_and(|it| it.attribution == "x")),
     ("admin.timeout = 7", |c| c.api.timeout == SEVEN),
 
     ("auth.mode = 'token'\nauth.issuer = 'i'\nauth.jwks = 'http://localhost/k'", |c| c.engine.auth.tokens.as_ref().is_some_and(|it| it.audience == "a.example")),
