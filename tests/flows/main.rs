@@ -2,6 +2,7 @@
 #![cfg(test)]
 
 mod addressing;
+mod application_server;
 mod call;
 mod captures;
 mod foreign_systems;
@@ -11,6 +12,7 @@ mod living;
 mod main_job;
 mod memory;
 mod peers;
+mod publishing;
 mod refusals;
 mod registration;
 mod robustness;

@@ -4,6 +4,7 @@ mod dialogs;
 mod direct;
 mod issuer;
 mod partners;
+mod publishing;
 mod tokens;
 
 use std::net::SocketAddr;

@@ -86,6 +86,7 @@ tables! {
     Sip {
         listen: Spanned<Vec<Text<Listen>>>,
         trusted: Vec<Text<Network>>,
+        core: Spanned<Text<Hop>>,
         udp_limit: NonZeroUsize,
         max_message_size: NonZeroUsize,
         max_connections: NonZeroUsize,
@@ -109,6 +110,7 @@ tables! {
         timeout: Time,
     }
     Probe {
+        core: bool,
         interval: Time,
         timeout: Time,
     }

@@ -86,6 +86,7 @@ impl Config {
         let dns = transports::dns(&file, folder, &mut engine.sip)?;
         transports::msrp(&file, &mut engine.sessions.media.data)?;
         transports::probes(&file, &mut engine);
+        engine.sip.outbound_proxy = transports::core(&file.sip, &engine.sip.listeners)?;
         policy::apply(&file, folder, &mut engine)?;
         let config = Self {
             jwks: auth::apply(&file, folder, &engine.system.domain, &mut engine.auth)?,

@@ -187,6 +187,19 @@ pub(super) fn probes(file: &File, engine: &mut muster_engine::Settings) {
     let (table, probes) = (&file.probe, &mut engine.probes);
     set(&mut probes.probing.interval, table.interval);
     set(&mut probes.probing.timeout, table.timeout);
+    let by_default = file.sip.core.as_ref().map(|core| is_probed_by_default(&core.get_ref().0.0));
+    set(&mut probes.core, table.core.or(by_default));
+}
+
+/// `sip.core` as a Route. `orig` asks an S-CSCF to treat a request as one that starts in its
+/// network (TS 24.229 §5.7.3); other proxies ignore it.
+pub(super) fn core(sip: &file::Sip, listeners: &[Listener]) -> Result<Option<Uri>, Fault> {
+    let Some(key) = &sip.core else { return Ok(None) };
+    let core = &key.get_ref().0.0;
+    flow_to(core, listeners).map_err(|cause| Fault::at(key, cause))?;
+    let missing = ["lr", "orig"].into_iter().filter(|name| core.params().get(name).is_none());
+    let route = missing.fold(core.to_string(), |route, name| format!("{route};{name}"));
+    route.parse().map(Some).map_err(|error| Fault::at(key, error))
 }
 
 /// Sets what a partner's entry says of the way to it, and of how it is known.
@@ -238,7 +251,7 @@ pub(super) fn flow_to(hop: &Uri, listeners: &[Listener]) -> Result<Flow, &'stati
 }
 
 fn hops(file: &File) -> impl Iterator<Item = &Spanned<Text<Hop>>> {
-    file.partner.iter().map(|partner| &partner.route)
+    file.partner.iter().map(|partner| &partner.route).chain(&file.sip.core)
 }
 
 fn is_secure(hop: &Uri) -> bool {

@@ -10,6 +10,7 @@ mod load;
 mod monitoring;
 mod phone;
 mod process;
+mod profiles;
 mod promise;
 mod serve;
 mod transports;

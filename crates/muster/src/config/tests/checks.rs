@@ -21,6 +21,8 @@ const ROWS: &[(&str, &str, &str)] = &[
     ("sip.listen = ['udp:127.0.0.1:0']", "'udp:127.0.0.1:0'", "name one address and port"),
     ("sip.listen = ['udp:[::1]:5', 'UDP:[::1]:5']", "['udp:[::1]:5', 'UDP:[::1]:5']", "udp:[::1]:5 is listed twice"),
     ("sip.trusted = ['127.0.0.1/33']", "'127.0.0.1/33'", "expected an address or a network"),
+    ("sip.core = 'sip:127.0.0.1'", "'sip:127.0.0.1'", "one of the server's own addresses"),
+    ("sip.core = 'sip:[::1]:7'", "'sip:[::1]:7'", "no listener of this IP version"),
     ("sip.session_expires = 89", "89", "RFC 4028 allows no interval below 90 s"),
 
     ("limits.max_xml_depth = 129", "129", "expected at most 128 levels"),

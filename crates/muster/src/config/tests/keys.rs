@@ -37,6 +37,9 @@ const ROWS: &[Row] = &[
 
     ("sip.listen = ['UDP:127.0.0.9:5', 'tcp:[::1]:6']", |c| joined(&c.engine.sip.listeners) == "udp:127.0.0.9:5 tcp:[::1]:6"),
     ("sip.trusted = ['127.1.0.0/16', '::1']", |c| joined(&c.engine.trusted) == "127.1.0.0/16 ::1/128"),
+    ("sip.core = 'sip:127.0.0.9:7;lr'", |c| joined(c.engine.sip.outbound_proxy.as_slice()) == "sip:127.0.0.9:7;lr;orig" && !c.engine.probes.core),
+    ("sip.core = 'sip:core.example'", |c| c.dns.is_some() && c.engine.probes.core),
+    ("probe.core = true\nsip.core = 'sip:127.0.0.9'", |c| c.engine.sip.outbound_proxy.is_some() && c.engine.probes.core),
     ("sip.udp_limit = 7", |c| c.engine.sip.udp_limit == 7),
     ("sip.max_message_size = 7", |c| c.transport.max_message_size == 7),
     ("sip.max_connections = 7", |c| c.transport.max_connections == 7),

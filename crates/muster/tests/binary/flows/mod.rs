@@ -48,6 +48,7 @@ macro_rules! flows {
 
 flows! {
     users::an_authorised_client_is_told_how_to_report_its_location: MCPTT, MCDATA;
+    users::a_log_off_by_publish_ends_the_users_call: MCPTT, MCDATA;
     users::a_location_request_brings_the_users_report: MCPTT, MCDATA;
     users::an_alias_is_activated_taken_over_called_and_given_up: MCPTT, MCDATA;
 

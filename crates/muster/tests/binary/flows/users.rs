@@ -17,6 +17,19 @@ pub(super) fn an_authorised_client_is_told_how_to_report_its_location(setup: Set
     lab.finish()
 }
 
+pub(super) fn a_log_off_by_publish_ends_the_users_call(setup: Setup) -> Record {
+    let lab = Lab::start(setup, &[NO_PARTNER]);
+    lab.register(&["ann", "ben"]);
+    let ben = lab.listen("ben", "take-call", &["reason=no longer meets the criteria"]);
+    let mut ann = lab.begin("ann", "call-until-released", &[]);
+    ann.wait_for("ann is in");
+    lab.run("ben", "publish-and-log-off", &[]);
+    ben.finish();
+    lab.shut_down();
+    ann.finish();
+    lab.finish()
+}
+
 pub(super) fn a_location_request_brings_the_users_report(setup: Setup) -> Record {
     let lab = Lab::start(setup, &[]);
     lab.register(&["ann", "ben"]);
