@@ -12,6 +12,8 @@ use muster_store::StoreError;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::monitor::ReadError;
+
 pub(crate) const MEDIA_TYPE: &str = "application/problem+json";
 const WRONG_METHOD: &str = "this route takes only the methods in Allow";
 /// More than any of axum's rejections says.
@@ -58,6 +60,15 @@ impl Problem {
 impl From<StoreError> for Problem {
     fn from(error: StoreError) -> Self {
         Self::unavailable(format_args!("the store cannot be read: {error}"))
+    }
+}
+
+impl From<ReadError> for Problem {
+    fn from(error: ReadError) -> Self {
+        match error {
+            ReadError::Stopped => Self::unavailable(error),
+            ReadError::Off => Self::conflict(error),
+        }
     }
 }
 

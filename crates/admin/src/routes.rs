@@ -5,10 +5,12 @@ use std::time::Duration;
 use axum::{
     Router,
     extract::{DefaultBodyLimit, State},
-    http::StatusCode,
+    http::{StatusCode, header},
     middleware::{from_fn_with_state, map_response},
+    response::IntoResponse,
     routing::get,
 };
+use prometheus_client::encoding::prometheus_text;
 
 use crate::{api, console, guard, problem, server::Server};
 
@@ -18,6 +20,7 @@ const PATIENCE: Duration = Duration::from_secs(2);
 pub(crate) fn router(server: &Server) -> Router {
     // What shows or changes this system's state.
     let guarded = api::router()
+        .route("/metrics", get(metrics))
         .route_layer(from_fn_with_state(server.clone(), guard::admit))
         .layer(DefaultBodyLimit::disable());
     // Routes that are added from here on need no token.
@@ -27,6 +30,11 @@ pub(crate) fn router(server: &Server) -> Router {
         .route("/healthz", get(health).fallback(|| async { problem::wrong_method() }))
         .with_state(server.clone())
         .merge(console::routes(server.settings.tiles.as_ref()))
+}
+
+async fn metrics(State(server): State<Server>) -> problem::Result<impl IntoResponse> {
+    let page = server.sources.monitor.metrics().await?;
+    Ok(([(header::CONTENT_TYPE, prometheus_text::CONTENT_TYPE)], page))
 }
 
 /// The run loop starts only when every listener is up, so it need only be asked about the store.

@@ -20,6 +20,7 @@ use tokio::{
 
 use crate::{
     Feed, Link, Settings,
+    monitor::Reader,
     problem::{Problem, Result},
 };
 
@@ -35,6 +36,8 @@ pub struct Sources {
     pub engine: Link,
     /// Its changes.
     pub feed: Feed,
+    /// Metrics and traces.
+    pub monitor: Reader,
     /// Who has the floor.
     pub talkers: Talkers,
     /// The record of groups and messages.

@@ -114,7 +114,7 @@ impl Server {
             config.engine.sessions.media.clone(),
             config.tls.clone(),
         )?;
-        let (monitor, _) = Monitor::start(&config.engine.system.domain, &config.monitor)
+        let (monitor, reader) = Monitor::start(&config.engine.system.domain, &config.monitor)
             .map_err(ServerError::Hep)?;
         let mut seed = [0; 32];
         getrandom::fill(&mut seed).map_err(ServerError::Random)?;
@@ -139,6 +139,7 @@ impl Server {
         let sources = Sources {
             engine: handle.jobs.clone(),
             feed: feed.clone(),
+            monitor: reader,
             talkers: media.talkers.clone(),
             history: store.history(),
             commits: commits.clone(),

@@ -11,6 +11,7 @@ mod partners;
 mod places;
 mod record;
 mod status;
+mod traces;
 mod users;
 mod values;
 mod verdict;
@@ -55,6 +56,8 @@ const BASE: &str = "/api/v1";
         members::list,
         members::never_asked,
         members::explain,
+        traces::list,
+        traces::pcapng,
         partners::list,
         partners::watches,
         messages::list,
@@ -89,6 +92,8 @@ fn routes() -> Vec<(&'static str, MethodRouter<Server>)> {
         ("/groups/{id}/members", get(members::list)),
         ("/groups/{id}/never-asked", get(members::never_asked)),
         ("/groups/{id}/explain", get(members::explain)),
+        ("/groups/{id}/trace", get(traces::list)),
+        ("/groups/{id}/trace.pcapng", get(traces::pcapng)),
         ("/partners", get(partners::list)),
         ("/partners/{domain}/watches", get(partners::watches)),
         ("/messages", get(messages::list)),

@@ -8,11 +8,9 @@ mod mask;
 mod metrics;
 mod pcapng;
 mod ring;
-mod routes;
 mod trace;
 
 pub use hep::HepSettings;
-pub use routes::{Description, routes};
 pub use trace::{PartyKind, Selection, Trace, TraceMessage, TraceParty};
 
 use std::{
