@@ -103,17 +103,20 @@ test('demo --live keeps a scene moving, leaves a moved user be, and leaves no fi
   await visit(`${ours}#/map?group=sip:pier-4@a.example`, async (page) => {
     await shows(page.locator('.chip.good'), '@b.example');
     await shows(page.locator('.chip.bad'), 'rex refused');
-    // Everyone who is not resting is on the way somewhere, and cat is put far from any round.
-    await api('/users/sip:cat@a.example/location', 'PUT', { latitude: 53.6, longitude: 9.9 });
+    const moved = async (since) => Object.entries(await latitudes()).filter(([user, latitude]) => latitude !== since[user]);
+    const start = await latitudes();
+    const [walker] = await until('someone on the way', async () => (await moved(start))[0]);
+    await api(`/users/${walker}/location`, 'PUT', { latitude: 53.6, longitude: 9.9 });
     const earlier = await latitudes();
     const talkers = new Set();
     await until('a second talker', async () => {
       for (const talker of await page.locator('.group[aria-current] .talking').allInnerTexts()) talkers.add(talker);
       return talkers.size > 1;
     });
-    const later = await latitudes();
-    assert.equal(later['sip:cat@a.example'], 53.6);
-    assert(Object.keys(later).filter((user) => later[user] !== earlier[user]).length > 3);
+    await until('others to move on', async () => (await moved(earlier)).length > 3);
+    assert.equal((await latitudes())[walker].toFixed(5), '53.60000');
+    await page.getByRole('link', { name: 'Partners', exact: true }).click();
+    await shows(page.getByRole('row'), /b\.exampleup/);
   });
   await until('a report on a message', async () => (await api('/dispositions')).items.length);
   assert.equal((await apiAt(theirs)('/groups')).items[0].id, 'sip:match-day@b.example');

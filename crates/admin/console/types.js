@@ -103,6 +103,7 @@
  * @property {string} route
  * @property {string} health
  * @property {string | null} cause
+ * @property {string | null} heard_at
  * @property {string[]} services
  * @property {boolean} ask
  * @property {boolean} answer

@@ -29,7 +29,7 @@ export function questionOf(parameters) {
 export function whyCriteria(signal, user, question) {
   return remote(signal, {
     load: () => /** @type {Promise<Verdict>} */ (get('/explain', { ...question, user })),
-    reload: USER_DATA,
+    reload: [...USER_DATA, 'check'],
     only: (event) => event.user === user || event.user === question.initiator,
     show: (verdict) => [
       h('p', { class: 'outcome' }, badge(verdict.selected ? 'matches' : 'does-not-match'), verdict.reason),
@@ -47,7 +47,7 @@ export function whyCriteria(signal, user, question) {
 export function whyGroup(signal, user, { group, run, isBrief }) {
   return remote(signal, {
     load: () => /** @type {Promise<Explanation>} */ (get(path`/groups/${group}/explain`, { user, run })),
-    reload: [...USER_DATA, 'member', 'group', 'recipient'],
+    reload: [...USER_DATA, 'member', 'group', 'recipient', 'check'],
     only: (event) => (event.user ? event.user === user : event.group === group),
     show: ({ member, events, verdict }) => [
       member && h('p', { class: 'outcome' },

@@ -14,7 +14,7 @@ import { table } from '../ui/table.js';
 export function partnersView(signal) {
   const list = remote(signal, {
     load: () => /** @type {Promise<Page<Partner>>} */ (getAll('/partners')),
-    reload: ['partner', 'watch'],
+    reload: ['partner', 'watch', 'check'],
     show: ({ items }) => {
       const [first] = items;
       if (first && !route.parameters.partner) queueMicrotask(() => location.replace(here({ partner: first.domain })));
@@ -22,6 +22,7 @@ export function partnersView(signal) {
         columns: {
           Partner: ({ domain }) => domain,
           Health: ({ health, cause }) => [badge(health), ' ', muted(cause)],
+          'Last heard': ({ heard_at }) => time(heard_at),
           Route: (partner) => h('code', {}, partner.route),
           Services: ({ services }) => services.join(', '),
           Policy: ({ ask, answer, bundle }) =>

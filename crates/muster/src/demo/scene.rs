@@ -36,6 +36,8 @@ pub(super) struct Scene {
     pub(super) cast: Vec<Person>,
     /// How many metres outside the harbour someone must be to have left it.
     pub(super) leave_margin: u32,
+    /// Whether each system probes the other.
+    pub(super) probe: bool,
     /// The end of each system's configuration, with its areas.
     pub(super) tables: &'static str,
 }
@@ -54,7 +56,7 @@ impl Default for Scene {
             ("hal", b, "pilot", HARBOUR),
         ];
         let cast = cast.map(|(name, domain, role, place)| Person { name, domain, role, place });
-        Self { cast: cast.into(), leave_margin: 25, tables: AREAS }
+        Self { cast: cast.into(), leave_margin: 25, probe: false, tables: AREAS }
     }
 }
 
@@ -75,7 +77,7 @@ impl Scene {
             format!(r#"{{ id = "{}", attributes.role = "{}" }},"#, person.id(), person.role)
         };
         let users: String = self.users_of(domain).map(user).collect();
-        let Self { leave_margin, tables, .. } = self;
+        let Self { leave_margin, probe, tables, .. } = self;
         format!(
             r#"
             system.domain = "{domain}"
@@ -84,7 +86,7 @@ impl Scene {
             store.url = "sqlite::memory:"
             location.leave_margin = {leave_margin}
             user = [{users}]
-            partner = [{{ domain = "{partner}", route = "sip:{route}" }}]
+            partner = [{{ domain = "{partner}", route = "sip:{route}", probe = {probe} }}]
             {tables}
             "#
         )

@@ -122,5 +122,10 @@ pub(super) fn people() -> impl Iterator<Item = (Person, &'static Crew)> {
 }
 
 pub(super) fn scene() -> Scene {
-    Scene { cast: people().map(|(person, _)| person).collect(), tables: TABLES, ..Scene::default() }
+    Scene {
+        cast: people().map(|(person, _)| person).collect(),
+        probe: true,
+        tables: TABLES,
+        ..Scene::default()
+    }
 }

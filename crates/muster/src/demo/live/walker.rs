@@ -28,9 +28,10 @@ pub(super) struct Walker {
 
 impl Walker {
     pub(super) fn new(now: Instant, id: McId, round: [Place; 2], number: u32) -> Self {
-        let at = spot(round, number);
-        let rests_until = now + Duration::from_secs((number * 5 % 16).into());
-        Self { id, round, stop: number + 1, at, rests_until, is_placed: false }
+        let stop = number * 1001;
+        let (at, rests_until) =
+            (spot(round, stop), now + Duration::from_secs((number * 7 % 40).into()));
+        Self { id, round, stop: stop + 1, at, rests_until, is_placed: false }
     }
 
     /// Looking and moving are one visit to the engine, so no move by hand can come between them.
@@ -55,7 +56,7 @@ impl Walker {
         self.at.latitude += share * (goal.latitude - self.at.latitude);
         self.at.longitude += share * (goal.longitude - self.at.longitude);
         if share == 1.0 {
-            self.rests_until = now + Duration::from_secs((6 + self.stop * 7 % 15).into());
+            self.rests_until = now + Duration::from_secs((10 + self.stop * 17 % 40).into());
             self.stop += 1;
         }
     }
