@@ -37,7 +37,7 @@ impl Procedures {
         if self.shutting_down {
             return Err(shutting_down());
         }
-        sender::check_source(self, cx, &mut incoming)?;
+        sender::check_source(self, cx, &mut incoming).map_err(Reply::stateless)?;
         self.dispatch_admitted(cx, incoming)
     }
 
@@ -183,7 +183,9 @@ impl Procedures {
     ) -> Result<(), Reply> {
         let info = &request.info;
         let caller = |cx: &Context<'_>| sender::partner_user(cx, request, partner);
-        let delivery = |cx: &Context<'_>| self.access.border.check_delivery(cx, request, partner);
+        let delivery = |cx: &Context<'_>| {
+            self.access.border.check_delivery(cx, &self.short_data, request, partner)
+        };
         // Its controlling function names a recipient and a group; its participating function, our group.
         let for_our_user = info.calling_group_id.is_some() && info.request_uri.is_some();
         match (request.incoming.request.method(), addressee, &info.kind) {

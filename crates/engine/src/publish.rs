@@ -45,10 +45,10 @@ pub(crate) fn handle_publish(
     let authorises = info.access_token.is_some() && expires > 0;
     let user = if authorises {
         match procedures.access.authorise(cx, &publication.impu, service, info) {
-            Err(error) if error.awaits_keys() && procedures.access.keys.hold(&request.incoming) => {
-                return Ok(());
+            Ok(user) => user,
+            Err(error) => {
+                return procedures.access.hold_or_refuse(&request.incoming, service, error);
             }
-            verdict => verdict.map_err(|error| error.refusal(service))?,
         }
     } else {
         present.ok_or_else(|| unauthorised(procedures, info, &publication))?
@@ -71,6 +71,7 @@ pub(crate) fn handle_publish(
             return Err(unauthorised(procedures, info, &publication));
         }
     }
+    procedures.gate.count(cx.now, &user)?;
     let ok = Reply::new(StatusCode::OK).header("SIP-ETag", publication.tag);
     if expires == 0 {
         log_off(procedures, cx, &user, &publication, others, clients);

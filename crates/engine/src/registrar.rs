@@ -99,10 +99,9 @@ pub(crate) fn handle_register(
 
     let (user, services) = match authorise(access, cx, &impu, &infos, &mut bindings) {
         Ok(authorised) => authorised,
-        Err(error) if error.awaits_keys() && access.keys.hold(incoming) => return Ok(()),
         // TS 24.379 §7.3.2: this IMS client is no MC client, or has yet to show its token.
         Err(TokenError::Absent) if third_party && infos.is_empty() => (None, Vec::new()),
-        Err(error) => return Err(error.refusal(service)),
+        Err(error) => return access.hold_or_refuse(incoming, service, error),
     };
     // An S-CSCF reads the time that it was granted from Expires.
     let granted = request.expires().filter(|_| third_party);
@@ -120,6 +119,11 @@ pub(crate) fn handle_register(
     if remove_all {
         let ended = |old: &Binding| Binding { expires: cx.now, ..old.clone() };
         bindings.extend(user.bound_at(&impu).map(ended));
+    }
+    // Only a request that shows a token may end another device's binding.
+    if services.is_empty() || bindings.iter().all(|binding| binding.expires <= cx.now) {
+        let foreign = || user.bindings().iter().filter(|old| !access.may_use(incoming, old));
+        bindings.retain(|new| new.expires > cx.now || !foreign().any(|old| ends(new, old)));
     }
     let touched = |old: &&Binding| bindings.iter().any(|new| new.key == old.key);
     if user

@@ -125,7 +125,9 @@ fn claimed_user(
     claim: &Uri,
 ) -> Option<Result<McId, Reply>> {
     let (identity, service) = (claim.identity(), request.service);
-    let serves = |binding: &Binding| binding.serves(service);
+    let serves = |binding: &Binding| {
+        binding.serves(service) && procedures.access.may_use(&request.incoming, binding)
+    };
     let (user, is_served): (&User, _) = match procedures.access.user_at(cx.directory, &identity) {
         Some(user) => (user, user.bound_at(&identity).any(serves)),
         // A trusted peer may also play our participating function, and name the user in the body.

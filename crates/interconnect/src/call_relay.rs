@@ -4,7 +4,7 @@
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use muster_bodies::{Icsi, Info, McId, media_type};
+use muster_bodies::{GroupId, Icsi, Info, McId, Service, media_type};
 use muster_sip::{
     CallEvent, CallKey, Contact, Content, End, Reply, Request, Response, StatusCode, TimerQueue,
 };
@@ -13,7 +13,8 @@ use slotmap::SparseSecondaryMap;
 
 use crate::{
     Forwarding, RemoteSession,
-    forwarding::{own_contact, pass_on, relayed},
+    forwarding::{own_contact, partner_s_referrer, pass_on, referrer, relayed},
+    members::{Group, Members},
 };
 
 /// Timer C of a proxy (RFC 3261 §16.6): the caller may vanish without a CANCEL.
@@ -25,6 +26,7 @@ const ANSWER_STATE: &str = "P-Answer-State";
 #[derive(Debug, Default)]
 pub struct CallRelay {
     sides: SparseSecondaryMap<CallKey, Side>,
+    members: Members,
     timers: TimerQueue<CallKey>,
 }
 
@@ -37,6 +39,10 @@ struct Side {
     partner: Option<PartnerId>,
     /// Whose client that is.
     user: Option<McId>,
+    /// The partner's group, if the first INVITE named it.
+    group: Option<Group>,
+    /// In whose name that INVITE came.
+    caller: Option<McId>,
     /// What that peer last said about its media.
     sdp: Option<Bytes>,
     deadline: Option<Instant>,
@@ -72,8 +78,15 @@ impl CallRelay {
                 Reply::new(StatusCode::SessionProgress).header(ANSWER_STATE, "Unconfirmed"),
             );
         }
+        let referrer = partner_s_referrer(cx, invite, |user| {
+            let group = request.info.calling_group_id.clone().map(|group| (partner, group));
+            request.info.calling_user_id.as_ref() == Some(user)
+                || self.members.has(group.as_ref(), user)
+        });
         let requests = route.requests(cx.system, icsi, hops, |content| {
-            pass_on(invite, content).optional_header("Answer-Mode", mode).copy_body(invite)
+            pass_on(invite, referrer, content)
+                .optional_header("Answer-Mode", mode)
+                .copy_body(invite)
         });
         let outbound = cx.sip.invite(cx.now, session.contact(cx, icsi), requests);
         let group = request.info.calling_group_id.as_ref().map(tracing::field::display);
@@ -106,6 +119,11 @@ impl CallRelay {
     /// Whether a call is one side of a relay.
     pub fn owns(&self, key: CallKey) -> bool {
         self.sides.contains_key(key)
+    }
+
+    /// Whether a call in this group of the partner's passes through.
+    pub fn serves(&self, partner: PartnerId, group: &GroupId) -> bool {
+        self.members.has_any(&(partner, group.clone()))
     }
 
     /// Does on the other side what happened on this one.
@@ -145,7 +163,7 @@ impl CallRelay {
                 cx.sip.answer(cx.now, other, relayed(&outcome));
                 self.unpair(key);
             }
-            CallEvent::Offer(request) => side.relay_offer(cx, key, &request),
+            CallEvent::Offer(request) => side.relay_offer(cx, &self.members, key, &request),
             CallEvent::Updated(outcome) => {
                 if let Some(sdp) =
                     outcome.response().filter(|_| outcome.is_success()).and_then(|ok| ok.sdp())
@@ -163,7 +181,7 @@ impl CallRelay {
             }
             CallEvent::Ended(end) => {
                 let content = match &end {
-                    End::HungUp(request) => pass_on(request, Content::default()),
+                    End::HungUp(request) => side.pass_on(cx, &self.members, request),
                     End::Unacknowledged | End::Expired => {
                         Content::default().reason(408, &end.to_string())
                     }
@@ -216,11 +234,19 @@ impl CallRelay {
         calls: [(CallKey, Option<PartnerId>); 2],
     ) {
         let [(inbound, caller), (outbound, callee)] = calls;
+        let info = &request.info;
+        let (group, named) = match caller {
+            Some(_) => (caller.zip(info.calling_group_id.clone()), info.calling_user_id.as_ref()),
+            None => (callee.zip(request.group()), Some(user)),
+        };
+        group.iter().for_each(|group| self.members.add(group, user));
         let side = |other, partner: Option<PartnerId>, sdp| Side {
             other,
             icsi: request.icsi(),
             partner,
             user: partner.is_none().then(|| user.clone()),
+            group: group.clone(),
+            caller: named.cloned(),
             sdp,
             deadline: None,
         };
@@ -234,6 +260,9 @@ impl CallRelay {
     fn unpair(&mut self, key: CallKey) {
         if let Some(mut side) = self.sides.remove(key) {
             self.timers.set(key, &mut side.deadline, None);
+            if let (Some(group), Some(user)) = (&side.group, &side.user) {
+                self.members.remove(group, user);
+            }
             self.unpair(side.other);
         }
     }
@@ -286,20 +315,49 @@ impl Side {
         })
     }
 
-    /// Whether a body that would pass untouched names another caller than this side's user.
-    fn names_another(&self, request: &Request) -> bool {
-        let service = self.icsi.service();
-        let parts = request.parts().unwrap_or_default();
-        parts.iter().filter(|part| part.is(service.info_type())).any(|part| {
-            let caller = Info::parse(service, &part.body).map(|info| info.calling_user_id);
-            !caller.is_ok_and(|caller| caller.is_none() || caller == self.user)
-        })
+    /// Whether one of our users is known to be in this call's group.
+    fn knows(&self, members: &Members, user: &McId) -> bool {
+        self.caller.as_ref() == Some(user) || members.has(self.group.as_ref(), user)
     }
 
-    fn relay_offer(&mut self, cx: &mut Context<'_>, key: CallKey, request: &Request) {
-        let content = pass_on(request, Content::default()).copy_body(request);
+    /// Whether a body that would pass untouched names a caller for whom this side cannot speak.
+    fn names_another(&self, cx: &Context<'_>, members: &Members, request: &Request) -> bool {
+        if self.partner.is_none() && !request.is_direct() {
+            return false;
+        }
+        let may_name = |named: McId| match &self.user {
+            Some(user) => named == *user,
+            None => !cx.is_own_user(&named) || self.knows(members, &named),
+        };
+        let parts = request.parts().unwrap_or_default();
+        let is_true = |service: Service| {
+            parts.iter().filter(|part| part.is(service.info_type())).all(|part| {
+                let info = Info::parse(service, &part.body);
+                info.is_ok_and(|info| info.calling_user_id.is_none_or(may_name))
+            })
+        };
+        !(Service::ALL.into_iter().all(is_true) && McRequest::senders_in(&parts).all(may_name))
+    }
+
+    /// The headers of this side's request that go to the other side.
+    fn pass_on(&self, cx: &Context<'_>, members: &Members, request: &Request) -> Content {
+        let referrer = match self.partner {
+            Some(_) => partner_s_referrer(cx, request, |user| self.knows(members, user)),
+            None => referrer(request),
+        };
+        pass_on(request, referrer, Content::default())
+    }
+
+    fn relay_offer(
+        &mut self,
+        cx: &mut Context<'_>,
+        members: &Members,
+        key: CallKey,
+        request: &Request,
+    ) {
+        let content = self.pass_on(cx, members, request).copy_body(request);
         match request.sdp() {
-            _ if request.is_direct() && self.names_another(request) => {
+            _ if self.names_another(cx, members, request) => {
                 let cause = "the info body is unreadable, or names another user as the caller";
                 cx.sip.answer(cx.now, key, Reply::new(StatusCode::Forbidden).warning(cause));
             }

@@ -1,22 +1,38 @@
 //! What our participating function checks and changes in a request that it passes on.
 
 use muster_bodies::{GroupId, Icsi, Info, McId, Service, Warning, media_type};
-use muster_sip::{Contact, Content, Outcome, Outgoing, Part, Reply, Request, StatusCode, Target};
+use muster_sip::{
+    Address, Contact, Content, Outcome, Outgoing, Part, Reply, Request, StatusCode, Target,
+};
 use muster_system::{Context, McRequest, PartnerId, Role, System};
 
 use crate::RemoteSession;
 
-/// Adds what means the same on both sides of a relay. Of these headers only Referred-By names a
-/// user, so it stays behind if the sender wants privacy, or if nobody vouches for the sender.
-pub(crate) fn pass_on(request: &Request, content: Content) -> Content {
-    let is_private = ["id", "user", "header"].into_iter().any(|kind| wants_privacy(request, kind));
+/// Adds what means the same on both sides of a relay.
+pub(crate) fn pass_on(request: &Request, referrer: Option<&str>, content: Content) -> Content {
     content
         .copy_headers(request, &["Resource-Priority", "Reason"])
-        .copy_headers(
-            request,
-            if is_private || request.is_direct() { &[] } else { &["Referred-By"] },
-        )
+        .optional_header("Referred-By", referrer)
         .charged_to(request.icid().map(Into::into))
+}
+
+/// The Referred-By to pass on: none if the sender wants privacy, or if nobody vouches for the sender.
+pub(crate) fn referrer(request: &Request) -> Option<&str> {
+    let is_private = || ["id", "user", "header"].into_iter().any(|it| wants_privacy(request, it));
+    request.list("Referred-By").next().filter(|_| !request.is_direct() && !is_private())
+}
+
+/// The same for a partner's request, which may name one of our users only if `is_member`.
+pub(crate) fn partner_s_referrer<'a>(
+    cx: &Context<'_>,
+    request: &'a Request,
+    is_member: impl Fn(&McId) -> bool,
+) -> Option<&'a str> {
+    let value = referrer(request)?;
+    let identity = Address::parse(value).ok()?.uri().identity();
+    let owner = cx.directory.user_by_impu(&identity).map(|user| user.id().clone());
+    let user = owner.or_else(|| identity.parse().ok())?;
+    (!cx.is_own_user(&user) || is_member(&user)).then_some(value)
 }
 
 /// RFC 3323 §4.2.
@@ -90,9 +106,10 @@ impl Forwarding {
         let others = request.parts.iter().filter(|part| !is_info(part));
         let mut parts: Vec<_> = others.map(|part| (&*part.media_type, &part.body[..])).collect();
         parts.push((service.info_type(), &info));
-        let content = pass_on(original, cx.system.headers(icsi, Role::Participating))
-            .copy_headers(original, &["Accept"])
-            .parts(&parts);
+        let content =
+            pass_on(original, referrer(original), cx.system.headers(icsi, Role::Participating))
+                .copy_headers(original, &["Accept"])
+                .parts(&parts);
         Ok(Self {
             partner: id,
             icsi,

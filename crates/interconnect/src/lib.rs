@@ -14,6 +14,7 @@ mod call_relay;
 mod exchange;
 mod forwarding;
 mod inquiries;
+mod members;
 mod message_relay;
 mod remote_session;
 mod subscription_relay;

@@ -7,7 +7,7 @@ use muster_system::{Context, McRequest, PartnerId, Route};
 
 use crate::{
     Forwarding,
-    forwarding::{pass_on, relayed},
+    forwarding::{partner_s_referrer, pass_on, relayed},
 };
 
 /// The MESSAGEs that wait for the other side's answer.
@@ -31,8 +31,9 @@ impl MessageRelay {
         let route = Route::to(cx.system, cx.directory, request.service, &id)
             .map_err(|why| why.refusal(request.service, &id))?;
         let original = &request.incoming.request;
+        let referrer = partner_s_referrer(cx, original, |_| false);
         let requests = route.requests(cx.system, request.icsi(), request.hops_left()?, |content| {
-            pass_on(original, content).copy_body(original)
+            pass_on(original, referrer, content).copy_body(original)
         });
         let send = |outgoing: &Outgoing<'_>| cx.sip.request(cx.now, Method::MESSAGE, outgoing);
         self.wait(request.incoming.key, requests.iter().map(send));

@@ -41,6 +41,7 @@ pub struct Options {
     /// The largest header block that we read, start line included.
     pub max_header_size: usize,
     /// The most connections, accepted and opened together. Further ones are closed or not opened.
+    /// The last tenth is for those that we open, and for [exempt](Sockets::exempt) addresses.
     pub max_connections: usize,
     /// With this many connections to or from one address, no more are accepted from it, unless
     /// [`Sockets::exempt`] says otherwise.
@@ -51,7 +52,8 @@ pub struct Options {
     pub udp_buffer_size: usize,
     /// How long a peer may take to accept a connection.
     pub connect_timeout: Duration,
-    /// How long a peer may take over one message, or leave what we write unread.
+    /// How long a peer may take over one message, or leave what we write unread. One that
+    /// connects must bring its first message in this time, unless it is [exempt](Sockets::exempt).
     pub stall_timeout: Duration,
     /// After this much silence TCP probes a connection, and we ping one that we opened.
     pub keep_alive: Duration,
@@ -176,7 +178,8 @@ impl Sockets {
         self.queries.resolver = Some(resolver);
     }
 
-    /// Lifts [`Options::max_connections_per_address`] for the addresses that `is_exempt` picks.
+    /// Lifts the limits on strangers, such as [`Options::max_connections_per_address`], for the
+    /// addresses that `is_exempt` picks.
     pub fn exempt(&mut self, is_exempt: impl Fn(IpAddr) -> bool + Send + Sync + 'static) {
         self.streams.census.is_exempt = Box::new(is_exempt);
     }

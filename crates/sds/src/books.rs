@@ -9,7 +9,7 @@ use muster_bodies::{GroupId, McId, Uuid};
 use muster_sip::{ClientKey, TimerQueue};
 use muster_system::{Context, Inquiry, Serial};
 
-use crate::{Settings, content::Digest, message::Message};
+use crate::{Settings, content::Digest, forwarded::Forwarded, message::Message};
 
 #[derive(Debug, Default)]
 pub(crate) struct Books {
@@ -28,6 +28,7 @@ pub(crate) struct Books {
     pub(crate) remembered: BTreeSet<(Instant, Serial)>,
     /// A message's own timer, or that of its next try at one recipient.
     pub(crate) timers: TimerQueue<(Serial, Option<McId>)>,
+    pub(crate) forwarded: Forwarded,
     pub(crate) inquiries: VecDeque<Inquiry>,
     /// Results that one message has made, and that become messages themselves.
     pub(crate) offspring: Vec<Message>,

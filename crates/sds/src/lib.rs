@@ -9,6 +9,7 @@
 
 mod books;
 mod content;
+mod forwarded;
 mod letter;
 mod message;
 mod reports;

@@ -86,7 +86,12 @@ impl ShortData {
                 .or_else(|| cx.partner_of(&report.target)),
         };
         match controller {
-            Some(partner) => Ok(Onward::To(partner)),
+            Some(partner) => {
+                if cx.directory.user(&report.target).is_some() {
+                    self.books.forwarded.note(partner, user, &report.target, &report.notification);
+                }
+                Ok(Onward::To(partner))
+            }
             None => self.pass_on(cx, request, report).map(|()| Onward::Done),
         }
     }
@@ -182,7 +187,7 @@ impl ShortData {
         if message.origin == Origin::Own && recipient.reported.contains(disposition) {
             return self.acknowledge_repeat(cx, request, message.serial);
         }
-        self.check_room(cx)?;
+        self.check_room_for_report(cx)?;
 
         let serial = message.serial;
         let is_last = self.step(cx, serial, |message, step| {

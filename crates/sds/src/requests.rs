@@ -9,7 +9,7 @@ use muster_system::{
 };
 
 use crate::{
-    ShortData,
+    Settings, ShortData,
     books::Step,
     content::{self, Digest},
     letter::Letter,
@@ -116,7 +116,10 @@ impl ShortData {
         if self.handle_repeat(cx, request, &digest) {
             return Ok(());
         }
-        self.check_room(cx)?;
+        match Self::is_report(request) {
+            true => self.check_room_for_report(cx)?,
+            false => self.check_room(cx)?,
+        }
 
         let content = SavedContent {
             icsi: request.icsi(),
@@ -141,14 +144,24 @@ impl ShortData {
         Ok(())
     }
 
-    /// How many messages count towards [`Settings::max_messages`](crate::Settings::max_messages).
+    /// How many messages count towards [`Settings::max_messages`].
     pub fn undelivered(&self) -> usize {
         self.active()
     }
 
-    pub(crate) fn check_room(&self, cx: &Context<'_>) -> Result<(), Reply> {
+    /// No overload refuses a report, so it is here that reports leave the reserve alone.
+    pub(crate) fn check_room_for_report(&self, cx: &Context<'_>) -> Result<(), Reply> {
+        let Settings { max_messages, emergency_reserve, .. } = self.books.settings;
+        let reserve = max_messages.saturating_mul(emergency_reserve.into()) / 100;
+        self.check_below(cx, max_messages.saturating_sub(reserve))
+    }
+
+    fn check_room(&self, cx: &Context<'_>) -> Result<(), Reply> {
+        self.check_below(cx, self.books.settings.max_messages)
+    }
+
+    fn check_below(&self, cx: &Context<'_>, limit: usize) -> Result<(), Reply> {
         cx.journal.check_store()?;
-        let limit = self.books.settings.max_messages;
         if self.active() >= limit {
             let full = Reply::new(StatusCode::ServerInternalError)
                 .warning(format_args!("too many messages are undelivered; the limit is {limit}"));

@@ -11,6 +11,8 @@ pub struct Settings {
     pub max_payload: usize,
     /// The most messages that may be undelivered at once; more get 500.
     pub max_messages: usize,
+    /// The percentage of those that reports must leave free.
+    pub emergency_reserve: u8,
     /// The most delivered messages that are remembered for repeats and reports.
     pub max_remembered: usize,
     /// How long a message waits for a recipient.
@@ -38,6 +40,7 @@ impl Default for Settings {
         Self {
             max_payload: 32 * 1024,
             max_messages: 100_000,
+            emergency_reserve: 10,
             max_remembered: 200_000,
             lifetime: DAY,
             group_lifetime: Duration::from_secs(60),

@@ -110,7 +110,10 @@ impl Sessions {
         cx.check_policy(request, user)?;
         let (profile, remote) =
             read_sdp(request, |sdp| Profile::from_offer(kind, sdp, &self.hub.settings.media))?;
-        self.check_room(request, user)?;
+        // An alert has its group already.
+        if !request.info.on_alert_group {
+            self.check_room(request, user)?;
+        }
         cx.check_right(request.service, user, Right::Initiate, Warning::NotAuthorisedToInitiate)?;
         if kind != MediaKind::Voice {
             cx.check_right(

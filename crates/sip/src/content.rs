@@ -118,6 +118,7 @@ pub struct Reply {
     pub(crate) warnings: Vec<String>,
     pub(crate) content: Box<Content>,
     pub(crate) is_shed: bool,
+    pub(crate) is_stateless: bool,
 }
 
 impl Reply {
@@ -131,6 +132,7 @@ impl Reply {
             warnings: Vec::new(),
             content: Box::default(),
             is_shed: false,
+            is_stateless: false,
         }
     }
 
@@ -154,6 +156,12 @@ impl Reply {
     /// leaves no transaction behind once half the table is taken (RFC 3261 §26.3.2.4).
     pub fn shed(self) -> Self {
         Self { is_shed: true, ..self }
+    }
+
+    /// Makes it a final response to a sender who has proved nothing. It is sent once and leaves no
+    /// transaction behind, so a retransmitted request is judged anew (RFC 3261 §8.2.7, §26.3.2.4).
+    pub fn stateless(self) -> Self {
+        Self { is_stateless: true, ..self }
     }
 
     /// Adds a header.

@@ -74,6 +74,18 @@ impl Context<'_> {
         self.system.partner_for(user.domain()).filter(|_| self.directory.user(user).is_none())
     }
 
+    /// Whether `domain` is ours or lies below it.
+    pub fn is_own_domain(&self, domain: Option<&str>) -> bool {
+        let below = domain.and_then(|domain| domain.strip_suffix(&self.system.domain));
+        below.is_some_and(|below| below.is_empty() || below.ends_with('.'))
+    }
+
+    /// Whether `user` is one of our users, or would pass for one.
+    pub fn is_own_user(&self, user: &McId) -> bool {
+        self.directory.user(user).is_some()
+            || self.is_own_domain(user.domain()) && self.partner_of(user).is_none()
+    }
+
     /// What `user` may do in our groups. A partner's user may take part, which its own system
     /// checks, and what we have granted.
     pub fn rights_of(&self, user: &McId) -> Rights {

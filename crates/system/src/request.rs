@@ -1,7 +1,9 @@
 //! A request to one of our functions, with its sender known and its info body read.
 
 use bytes::Bytes;
-use muster_bodies::{GroupId, Icsi, Info, Kind, McId, ResourceList, Service, Warning, media_type};
+use muster_bodies::{
+    DataMessage, GroupId, Icsi, Info, Kind, McId, ResourceList, Service, Warning, media_type,
+};
 use muster_sip::{Incoming, Parts, Reply, StatusCode, split_params};
 
 use crate::{PartnerId, bad_body, refuse};
@@ -82,6 +84,16 @@ impl McRequest {
         let missing =
             || self.refuse(Warning::MissingBodies, format_args!("there is no {media_type} part"));
         self.parts.get(media_type).ok_or_else(missing)
+    }
+
+    /// The senders that the readable signalling parts among `parts` name.
+    pub fn senders_in(parts: &Parts) -> impl Iterator<Item = McId> {
+        let parts = parts.iter().filter(|part| part.is(media_type::MCDATA_SIGNALLING));
+        parts.filter_map(|part| match DataMessage::parse(&part.body).ok()? {
+            DataMessage::Signalling(signalling) => signalling.sender,
+            DataMessage::Notification(notification) => notification.sender,
+            _ => None,
+        })
     }
 
     /// The Max-Forwards of the requests that this one causes (RFC 7332 §3).

@@ -268,3 +268,24 @@ fn a_partner_s_new_question_ranks_with_imminent_peril() {
     flood(&mut world, &mut ann, PERIL, 22);
     assert_eq!([1, 2].map(|group| ask(&mut world, group)), [200, 503]);
 }
+
+#[test]
+fn a_partner_s_running_group_by_list_gains_members_and_a_report_s_octet_opens_no_door() {
+    let (mut world, mut ann) = (scene("").without(B).start(), ann());
+    let mut partner = CALL.partner("cf", B, A);
+    let mut invite = |world: &mut World, name: &str, group: &str| {
+        let params = CALL.uri("request-uri", &format!("sip:{name}@{A}"))
+            + &CALL.uri("calling-user-id", "sip:eve@b.example")
+            + &CALL.uri("calling-group-id", &format!("sip:{group}@{B}"));
+        let request = CALL.request(&mut partner, &CALL.psi("pf", A), &params, "");
+        let request = request.set("Contact", format_args!("{};isfocus", partner.contact()));
+        partner.ask(world, &request).status()
+    };
+    assert_eq!(invite(&mut world, "cat", "running"), 200);
+    overload(&mut world, &mut ann);
+    assert_eq!(["new", "running"].map(|group| invite(&mut world, "dan", group)), [503, 200]);
+
+    flood(&mut world, &mut ann, PERIL, 22);
+    let disguised = question(&mut partner, 1, "role=pilot").part(SIGNALLING, b"\x05");
+    assert_eq!(partner.ask(&mut world, &disguised).status(), 503);
+}

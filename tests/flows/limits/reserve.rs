@@ -1,9 +1,9 @@
 //! The last places of each table are kept for emergencies.
 
 use muster_engine::Overload;
-use muster_tests::Health;
+use muster_tests::{B, Health};
 
-use super::*;
+use super::{sizes::alert, *};
 
 fn level(world: &mut World) -> Overload {
     world.engine(A, |engine, _| engine.overload())
@@ -98,4 +98,32 @@ fn time_in_which_the_engine_did_not_run_is_not_held_against_the_store() {
     world.engine(A, |engine, now| engine.handle_timeout(now + seconds(20)));
     world.set_store(A, Health::Working);
     assert_eq!(ann.outcome(&mut world, &request).unwrap().status(), 202);
+}
+
+#[test]
+fn reports_leave_the_reserve_to_emergencies() {
+    let mut world = scene("[short_data]\nmax_messages = 20").without(B).servers();
+    world.log_on("ann", "ann");
+    let mut partner = SDS.partner("cf", B, A);
+    let answers = Vec::from_iter((0..19).map(|number| {
+        let params = SDS.uri("request-uri", "sip:cat@a.example")
+            + &SDS.uri("calling-user-id", "sip:eve@b.example");
+        let report = SDS.tagged(partner.request("MESSAGE", SDS.psi("pf", A)));
+        let report = report.part(&SDS.info_type(), SDS.info(&params, ""));
+        let octets = [&[5, 2][..], &HEADER[1..37], &[number]].concat();
+        partner.ask(&mut world, &report.part(SIGNALLING, octets))
+    }));
+    assert!(answers[..18].iter().all(|answer| answer.status() == 202));
+    assert_refused(&answers[18], 500, None, "the limit is 18");
+    assert_eq!(attempt(&mut world, SDS, &mut ann(), EMERGENCY).status(), 202);
+}
+
+#[test]
+fn a_call_on_an_alert_s_group_needs_no_room_for_a_group() {
+    for key in ["max_groups", "max_groups_per_user"] {
+        let (mut world, mut ann) = (scene(&format!("[groups]\n{key} = 1")).start(), ann());
+        let [call, _] = alert(&mut world, &mut ann);
+        assert!(matches!(attempt(&mut world, CALL, &mut ann, EMERGENCY).status(), 486 | 500));
+        assert_eq!(ann.ask(&mut world, &call).status(), 200, "{key}");
+    }
 }

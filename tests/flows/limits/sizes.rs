@@ -195,3 +195,35 @@ fn a_response_that_is_relayed_loses_a_body_with_a_dtd() {
         assert_eq!((answer.status(), &answer.body()[..]), (403, relayed.as_bytes()));
     }
 }
+
+/// Raises an alert, and returns the call on its group and its cancellation.
+pub(super) fn alert(world: &mut World, ann: &mut Peer) -> [Draft; 2] {
+    let (psi, group) = (CALL.psi("pf", A), CALL.uri("request-uri", "sip:alert@a.example"));
+    let [raise, cancel] = ["true", "false"].map(|value| {
+        let ext =
+            tag("adhoc-alert-ind", value) + &tag(CALL.criteria, "system=a.example,role=medic");
+        CALL.tagged(ann.request("MESSAGE", &psi)).part(&CALL.info_type(), CALL.info(&group, &ext))
+    });
+    assert_eq!(ann.ask(world, &raise).status(), 200);
+    [CALL.request(ann, &psi, &group, &tag("adhoc-grp-emg-alert-grp-ind", "true")), cancel]
+}
+
+#[test]
+fn publishing_counts_and_a_user_s_normal_requests_do_not_keep_them_from_an_alert_s_group() {
+    let (mut world, mut ann) = (scene("[limits]\nmax_requests_per_user = 3").start(), ann());
+    world.advance(seconds(1));
+    let [call, cancel] = alert(&mut world, &mut ann);
+    let statuses = [(); 4].map(|()| {
+        let settings = "<poc-settings xmlns='urn:oma:params:xml:ns:poc:poc-settings'/>";
+        let publish = ann.request("PUBLISH", CALL.psi("pf", A)).header("Event", "poc-settings");
+        ann.ask(&mut world, &publish.part("application/poc-settings+xml", settings)).status()
+    });
+    assert_eq!(statuses, [200, 200, 200, 500]);
+    assert_refused(&attempt(&mut world, SDS, &mut ann, NORMAL), 500, None, "at most 3 requests");
+
+    let ok = ann.ask(&mut world, &call);
+    assert_eq!(ok.status(), 200);
+    let session = ok.addresses("Contact").next().unwrap().uri();
+    let rejoin = CALL.request(&mut ann, session.as_str(), "", "");
+    assert_eq!([rejoin, cancel].map(|it| ann.ask(&mut world, &it).status()), [200, 200]);
+}

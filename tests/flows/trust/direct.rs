@@ -287,3 +287,66 @@ fn a_partner_hears_no_claim_of_a_direct_client() {
     assert_refused(&ann.ask(&mut world, &again), 403, None, "names another user");
     assert!(!world.take_record().iter().any(|it| it.to == partner.address && it.contains("dan@")));
 }
+
+#[test]
+fn a_password_gives_no_share_in_what_another_device_s_token_has_gained() {
+    let (mut world, mut thief) = (scene().config(A, AUTH).servers(), outsider(1, "ann"));
+    publish(&mut world, &[KEY.public()]);
+    let (mut handset, token) = (ann(), KEY.token(&claims("ann")));
+    let register = with_token(handset.register(), &BOTH, &token);
+    assert_eq!(handset.ask(&mut world, &register).status(), 200);
+    let write = |peer: &mut Peer| SDS.by_list(peer, &["ben"]);
+    let call = |peer: &mut Peer| CALL.by_list(peer, &["ben"]);
+    for refusal in
+        [ask_as(&mut world, &mut thief, "ann", write), ask_as(&mut world, &mut thief, "ann", call)]
+    {
+        assert_refused(&refusal, 404, Some(141), "is not authorised");
+    }
+    for contact in ["*".into(), handset.contact()] {
+        let leave = |peer: &mut Peer| peer.register().set("Contact", &contact).header("Expires", 0);
+        assert_eq!(ask_as(&mut world, &mut thief, "ann", leave).status(), 200);
+        assert_eq!(world.engine(A, |engine, _| engine.directory().bound_count()), 1);
+    }
+    for (form, status) in [(CALL, 404), (SDS, 202)] {
+        let register = |peer: &mut Peer| with_token(peer.register(), &[form], &token);
+        assert_eq!(ask_as(&mut world, &mut thief, "ann", register).status(), 200);
+        assert_eq!(ask_as(&mut world, &mut thief, "ann", write).status(), status);
+    }
+}
+
+#[test]
+fn an_outsider_is_answered_once_and_leaves_no_state_and_a_short_log_line() {
+    let (mut world, mut ann) = (scene().without(B).start(), ann());
+    let call = CALL.by_list(&mut ann, &["ben"]);
+    let ok = ann.ask(&mut world, &call);
+    world.advance(seconds(1));
+    let held = |world: &mut World| world.engine(A, |engine, _| engine.load().transactions);
+    let (mut dan, mut cat, psi) = (outsider(1, "dan"), outsider(1, "cat"), CALL.psi("pf", A));
+    let requests = [
+        (CALL.by_list(&mut dan, &["ben"]), 403),
+        (CALL.by_list(&mut cat, &["ben"]), 401),
+        (dan.register(), 403),
+        (dan.request("OPTIONS", &psi), 200),
+        (dan.request("BYE", &psi), 481),
+        (dan.request("CANCEL", &psi), 481),
+        (dan.request("DANCE", &psi), 501),
+        (dan.request("INVITE", &psi).header("Require", "x"), 420),
+        (dan.request("INVITE", &psi).set("To", "<sip:x@a.example>;tag=1"), 481),
+        (dan.within(&ok, "INVITE"), 403),
+    ];
+    let (before, count) = (held(&mut world), requests.len());
+    world.take_record();
+    for (number, (request, _)) in requests.iter().enumerate() {
+        let request = request.clone().set("Call-ID", format!("{number:x<900}"));
+        let ((), lines) = muster_tests::logged(|| dan.send(&mut world, &request));
+        assert!(lines.iter().all(|line| line.len() < 500), "{lines:?}");
+        assert_eq!(held(&mut world), before, "request {number}");
+    }
+    world.advance(seconds(40));
+    let record = world.take_record();
+    let answers = Vec::from_iter(record.iter().filter(|packet| packet.to == dan.address));
+    assert_eq!(answers.len(), count);
+    for (answer, (_, status)) in answers.iter().zip(requests) {
+        assert!(answer.is(&format!("SIP/2.0 {status}")), "{}", answer.text());
+    }
+}

@@ -156,3 +156,77 @@ fn a_partner_with_a_certificate_name_is_believed_by_that_alone() {
         }
     }
 }
+
+/// An SDS NOTIFICATION; the octet says which.
+fn notification(disposition: u8, sender: &str) -> Vec<u8> {
+    [&[5, disposition][..], &HEADER[1..], b"\x51\0\x11", sender.as_bytes()].concat()
+}
+
+#[test]
+fn a_partner_reports_in_our_user_s_name_only_what_that_user_reported() {
+    let (mut world, mut partner, mut ann) = (start(), SDS.partner("cf", B, A), ann());
+    let (ours, third) = ("sip:ann@a.example", "sip:ivy@c.example");
+    let mut report = |caller: &str, ext: &str, octets: &[u8]| {
+        let params = SDS.uri("request-uri", "sip:ben@a.example") + &naming(SDS, caller, GROUP);
+        let request = SDS.tagged(partner.request("MESSAGE", SDS.psi("pf", A)));
+        request.part(&SDS.info_type(), SDS.info(&params, ext)).part(SIGNALLING, octets)
+    };
+    let (anns, ivys) = (notification(2, ours), notification(2, third));
+    let forged = [
+        report(ours, "", b"\x05"),
+        report(ours, "", &ivys),
+        report(third, "", &anns),
+        report(third, "", &ivys).part(SIGNALLING, &anns),
+        report(third, "", &ivys).part("text/plain", "evacuate"),
+        report(third, "", &ivys).part(SIGNALLING, HEADER),
+        report(third, &tag("adhoc-alert-ind", "true"), &ivys),
+        report(ours, "", &anns),
+    ];
+    let other = report(ours, "", &notification(3, ours));
+    let genuine = [report(third, "", &ivys), report(ours, "", &anns)];
+    for request in forged {
+        assert_refused(&partner.ask(&mut world, &request), 403, None, "its own users");
+    }
+    let record = world.take_record();
+    assert!(sent_to(&world, &record, "ben", "MESSAGE").is_empty());
+
+    let own = SDS.tagged(ann.request("MESSAGE", SDS.psi("pf", A)));
+    let own = own.part(&SDS.info_type(), SDS.info(&SDS.uri("calling-group-id", GROUP), ""));
+    ann.send(&mut world, &own.part(LIST, list(&["ben"])).part(SIGNALLING, &anns));
+    partner.accept(&mut world, "MESSAGE");
+    assert_refused(&partner.ask(&mut world, &other), 403, None, "its own users");
+    for request in genuine {
+        assert_eq!(partner.ask(&mut world, &request).status() / 100, 2);
+    }
+}
+
+#[test]
+fn within_a_call_and_in_referred_by_a_partner_names_only_our_users_who_are_in_the_group() {
+    let (mut world, mut partner, cat) = (start(), CALL.partner("cf", B, A), "sip:cat@a.example");
+    let referrers = |world: &mut World| {
+        let record = world.take_record();
+        let invites = sent_to(world, &record, "ben", "INVITE");
+        let named = |it: &muster_sip::Request| it.get("Referred-By").unwrap_or("-").to_owned();
+        let mut named = Vec::from_iter(invites.iter().map(named));
+        named.dedup();
+        named
+    };
+    let by_cat = format!("<{cat}>");
+    let invite = delivery(CALL, &mut partner, EVE, GROUP, "").header("Referred-By", &by_cat);
+    let ok = partner.ask(&mut world, &invite);
+    assert_eq!(referrers(&mut world), ["-"]);
+    let again = |world: &mut World, partner: &mut Peer, caller: &str| {
+        let request = partner.within(&ok, "INVITE").header("Referred-By", &by_cat);
+        let info = CALL.info(&CALL.uri("calling-user-id", caller), "");
+        let request = request.part(SDP, sdp(partner)).part(&CALL.info_type(), info);
+        (partner.ask(world, &request).status(), referrers(world))
+    };
+    assert_eq!(again(&mut world, &mut partner, cat), (403, vec![]));
+    assert_eq!(again(&mut world, &mut partner, EVE), (200, vec!["-".into()]));
+
+    let invite = addressed(CALL, &mut partner, cat, &naming(CALL, EVE, GROUP), "");
+    let cats = partner.ask(&mut world, &invite);
+    assert_eq!(again(&mut world, &mut partner, cat), (200, vec![by_cat.clone()]));
+    CALL.finish(&mut world, &mut partner, &cats);
+    assert_eq!(again(&mut world, &mut partner, cat), (403, vec![]));
+}

@@ -53,6 +53,16 @@ fn present(world: &mut World, peer: &mut Peer, token: &str) -> Response {
     peer.outcome(world, &register).unwrap()
 }
 
+/// Once a fetch is allowed again; it brings `keys`.
+fn present_anew(world: &mut World, peer: &mut Peer, token: &str, keys: &[Value]) -> Response {
+    world.advance(seconds(10));
+    publish(world, keys);
+    let register = with_token(peer.register(), &BOTH, token);
+    peer.send(world, &register);
+    publish(world, keys);
+    peer.outcome(world, &register).unwrap()
+}
+
 fn log_on(world: &mut World, name: &str) {
     let token = muster_bodies::AccessToken::new(KEY.token(&claims(name)));
     world.start_client(name, name, |settings| settings.access_token = Some(token));
@@ -104,8 +114,6 @@ fn a_token_with_any_fault_binds_nobody() {
         (jwt(&json!({ "alg": "HS256" }), &good, hmac), "algorithm is not allowed"),
         (spliced, "signature is wrong"),
         (Key(2).token_with(&json!({ "alg": "EdDSA", "kid": "1" }), &good), "signature is wrong"),
-        (Key(2).token(&good), "no known key"),
-        (Key(2).token_with(&json!({ "alg": "EdDSA", "jwk": Key(2).public() }), &good), "no known"),
         (changed("exp", NOW.into()), "has expired"),
         (changed("exp", Value::Null), "no valid exp"),
         (changed("nbf", (NOW + 61).into()), "not valid yet"),
@@ -123,13 +131,21 @@ fn a_token_with_any_fault_binds_nobody() {
         assert_refused(&refusal, 403, Some(101), cause);
         assert!(!log.concat().contains(token.split('.').nth(1).unwrap_or(&token)), "{log:?}");
     }
+    let with_own_key = json!({ "alg": "EdDSA", "jwk": Key(2).public() });
+    for token in [Key(2).token(&good), Key(2).token_with(&with_own_key, &good)] {
+        let refusal = present_anew(&mut world, &mut ann, &token, &[KEY.public()]);
+        assert_refused(&refusal, 403, Some(101), "no known key");
+    }
     let bare = ann.register();
     assert_refused(&ann.ask(&mut world, &bare), 403, Some(101), "there is no access token");
     assert_eq!([clients(&mut world, "ann"), clients(&mut world, "ben")], [0, 0]);
     let request = SDS.by_list(&mut ann, &["ben"]);
     assert_refused(&ann.ask(&mut world, &request), 404, Some(141), "is not registered");
 
-    assert_eq!(present(&mut world, &mut ann, &changed("nbf", (NOW + 60).into())).status(), 200);
+    assert_eq!(
+        present(&mut world, &mut ann, &changed("nbf", (NOW + 20 + 60).into())).status(),
+        200
+    );
     assert_eq!(clients(&mut world, "ann"), 1);
 }
 
@@ -149,14 +165,16 @@ fn tokens_that_openssl_signs_pass_with_every_algorithm_that_is_allowed() {
         publish(&mut strict, std::slice::from_ref(&key.public));
         for &algorithm in algorithms {
             let token = key.token(algorithm, &claims("ann"));
-            publish(&mut world, &[KEY.public(), for_encryption.clone()]);
-            assert_eq!(present(&mut world, &mut ann, &token).status(), 403, "{algorithm}");
-            publish(&mut world, &[KEY.public(), key.public.clone()]);
+            let keys = [KEY.public(), for_encryption.clone()];
+            let status = present_anew(&mut world, &mut ann, &token, &keys).status();
+            assert_eq!(status, 403, "{algorithm}");
+            let keys = [KEY.public(), key.public.clone()];
+            publish(&mut world, &keys);
             assert_eq!(present(&mut world, &mut ann, &token).status(), 200, "{algorithm}");
 
             let mut parts: Vec<_> = token.split('.').map(String::from).collect();
             parts[1] = encode(edited("exp", (NOW + 9999).into()).to_string());
-            assert_eq!(present(&mut world, &mut ann, &parts.join(".")).status(), 403);
+            assert_eq!(present_anew(&mut world, &mut ann, &parts.join("."), &keys).status(), 403);
             let status = present(&mut strict, &mut ann, &token).status();
             assert_eq!(status, if algorithm == "ES384" { 200 } else { 403 }, "{algorithm}");
         }
@@ -278,11 +296,34 @@ fn an_unknown_key_is_fetched_at_most_every_ten_seconds_and_a_withdrawn_one_stops
 
     for (wait, token, is_fetched) in [(0, &old, false), (9, &false_one, false), (1, &old, true)] {
         world.advance(seconds(wait));
-        assert_refused(&present(&mut world, &mut ann, token), 403, Some(101), "no known key");
+        let refusal = present(&mut world, &mut ann, token);
+        assert_refused(&refusal, 500, None, "no known key");
+        assert_eq!(refusal.get("Retry-After"), Some("10"));
         assert_eq!(wants_keys(&mut world), is_fetched);
     }
     // Those fetches failed.
     assert_eq!(present(&mut world, &mut ann, &new).status(), 200);
+    let refusal = present_anew(&mut world, &mut ann, &old, &[Key(2).public()]);
+    assert_refused(&refusal, 403, Some(101), "no known key");
+}
+
+#[test]
+fn a_forged_key_does_not_get_a_new_one_refused_for_good() {
+    let (mut world, mut ann, mut forger) = (start(&scene()), ann(), Peer::client(2, "ann"));
+    let [new, forged] = [2, 3].map(|number| Key(number).token(&claims("ann")));
+    let forged = with_token(forger.register(), &BOTH, &forged);
+    forger.send(&mut world, &forged);
+    // The issuer adds its key just after that fetch has read the old ones.
+    let during = with_token(ann.register(), &BOTH, &new);
+    ann.send(&mut world, &during);
+    publish(&mut world, &[KEY.public()]);
+    assert_eq!(forger.outcome(&mut world, &forged).unwrap().status(), 403);
+    let after = ann.request("PUBLISH", CALL.psi("pf", A)).header("Event", "poc-settings");
+    let after = ann.ask(&mut world, &with_token(after, &[CALL], &new));
+    for refusal in [ann.outcome(&mut world, &during).unwrap(), after] {
+        assert_eq!((refusal.status(), refusal.get("Retry-After")), (500, Some("10")));
+    }
+    assert_eq!(present_anew(&mut world, &mut ann, &new, &[Key(2).public()]).status(), 200);
 }
 
 #[test]

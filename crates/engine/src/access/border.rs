@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use muster_bodies::{DataMessage, GroupId, McId, Service, media_type};
+use muster_bodies::{DataMessage, GroupId, McId, Notification, Service, media_type};
 use muster_sds::ShortData;
 use muster_sip::{Method, Part, Reply, StatusCode};
 use muster_system::{Context, McRequest, PartnerId};
@@ -26,6 +26,7 @@ impl Border {
     pub(crate) fn check_delivery(
         &self,
         cx: &Context<'_>,
+        short_data: &ShortData,
         request: &McRequest,
         partner: PartnerId,
     ) -> Result<(), Reply> {
@@ -38,8 +39,16 @@ impl Border {
 
         // Members of any system report on a partner's data, and may be allowed to end its alert.
         let is_invite = request.incoming.request.method() == Method::INVITE;
-        let ends_alert = info.adhoc_alert == Some(false) && parts.iter().count() == 1;
-        if !is_invite && (ends_alert || ShortData::is_report(request)) {
+        let ends_alert = info.adhoc_alert == Some(false) && parts.iter().all(|it| is_info(&it));
+        let is_true = |report: &Notification| {
+            let named = info.calling_user_id.iter().chain(&report.sender);
+            named.filter(|user| cx.is_own_user(user)).all(|user| {
+                let recipient = info.request_uri.as_ref();
+                recipient.is_some_and(|to| short_data.has_forwarded(partner, user, to, report))
+            })
+        };
+        let are_true = |reports: Vec<Notification>| reports.iter().all(is_true);
+        if !is_invite && (ends_alert || bare_reports(request).is_some_and(are_true)) {
             return Ok(());
         }
         let has_called = |user: &McId| {
@@ -49,12 +58,11 @@ impl Border {
         // Whoever was alerted may call the group. Of our own users we know whether they did.
         let may_name = |user: &McId| match cx.partner_of(user) {
             Some(home) => home == partner || is_invite && info.on_alert_group,
-            None if is_ours(cx, user.domain()) || cx.directory.user(user).is_some() => {
-                is_invite && has_called(user)
-            }
+            None if cx.is_own_user(user) => is_invite && has_called(user),
             None => is_invite && info.on_alert_group,
         };
-        if info.calling_user_id.iter().cloned().chain(senders(request)).all(|it| may_name(&it)) {
+        let senders = McRequest::senders_in(parts);
+        if info.calling_user_id.iter().cloned().chain(senders).all(|it| may_name(&it)) {
             return Ok(());
         }
         Err(Reply::new(StatusCode::Forbidden)
@@ -70,7 +78,7 @@ pub(crate) fn check_group(
     partner: PartnerId,
 ) -> Result<(), Reply> {
     let domain = group.and_then(GroupId::domain);
-    if cx.system.partner_for(domain).map_or(!is_ours(cx, domain), |home| home == partner) {
+    if cx.system.partner_for(domain).map_or(!cx.is_own_domain(domain), |home| home == partner) {
         return Ok(());
     }
     let domain = &cx.system.partner(partner).domain;
@@ -81,24 +89,26 @@ pub(crate) fn check_group(
 /// Refuses a signalling part that names another than `user` as its sender. Unlike the info body,
 /// that part is relayed octet for octet.
 pub(crate) fn check_signalling(request: &McRequest, user: &McId) -> Result<(), Reply> {
-    if senders(request).any(|named| named != *user) {
+    if McRequest::senders_in(&request.parts).any(|named| named != *user) {
         return Err(Reply::new(StatusCode::Forbidden)
             .warning("the signalling part names another user as its sender"));
     }
     Ok(())
 }
 
-fn is_ours(cx: &Context<'_>, domain: Option<&str>) -> bool {
-    let below = domain.and_then(|domain| domain.strip_suffix(&cx.system.domain));
-    below.is_some_and(|below| below.is_empty() || below.ends_with('.'))
-}
-
-/// The senders that the readable signalling parts name.
-fn senders(request: &McRequest) -> impl Iterator<Item = McId> {
-    let parts = request.parts.iter().filter(|part| part.is(media_type::MCDATA_SIGNALLING));
-    parts.filter_map(|part| match DataMessage::parse(&part.body).ok()? {
-        DataMessage::Signalling(signalling) => signalling.sender,
-        DataMessage::Notification(notification) => notification.sender,
+/// The notifications in a request that has nothing else to say to its recipient.
+fn bare_reports(request: &McRequest) -> Option<Vec<Notification>> {
+    let info = &request.info;
+    let indicators = [info.alert, info.emergency, info.imminent_peril];
+    if !ShortData::is_report(request)
+        || indicators.contains(&Some(true))
+        || info.adhoc_alert.is_some()
+    {
+        return None;
+    }
+    let read = |part: &Part| match DataMessage::parse(&part.body) {
+        Ok(DataMessage::Notification(it)) if part.is(media_type::MCDATA_SIGNALLING) => Some(it),
         _ => None,
-    })
+    };
+    request.parts.iter().filter(|part| !part.is(request.service.info_type())).map(read).collect()
 }

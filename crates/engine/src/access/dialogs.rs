@@ -9,7 +9,7 @@ impl Procedures {
     pub(crate) fn handle_stray(&mut self, cx: &mut Context<'_>, stray: Stray) {
         match self.check_stray(cx, &stray) {
             Ok(()) => cx.sip.admit(cx.now, stray),
-            Err(refusal) => cx.sip.respond(cx.now, stray.incoming.key, refusal),
+            Err(refusal) => cx.sip.respond(cx.now, stray.incoming.key, refusal.stateless()),
         }
     }
 

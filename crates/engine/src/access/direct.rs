@@ -1,5 +1,6 @@
 //! Clients that connect from an address which is not trusted, and prove a password (RFC 3261 §22).
 
+use muster_directory::Binding;
 use muster_sip::{Incoming, Reply, Verifier};
 use muster_system::Context;
 
@@ -22,6 +23,14 @@ impl Access {
         let is_theirs = |name: &str| [impu, user.id().as_str()].iter().any(|uri| names(name, uri));
         let result = verifier.verify(cx.now, incoming, |name| is_theirs(name).then_some(password));
         Some(result.map(drop).map_err(|error| verifier.refusal(cx.now, incoming, error)))
+    }
+
+    /// Whether the sender of `incoming` may rely on, or end, this binding of its user. Where tokens
+    /// are demanded, a password gives no share in what another device's token has gained.
+    pub(crate) fn may_use(&self, incoming: &Incoming, binding: &Binding) -> bool {
+        let address = || binding.target.flow().map(|flow| flow.remote.ip());
+        !(incoming.request.is_direct() && self.demands_tokens())
+            || binding.target.is_pinned() && address() == Some(incoming.flow.remote.ip())
     }
 }
 

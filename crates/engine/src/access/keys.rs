@@ -6,13 +6,13 @@ use jsonwebtoken::{
     Algorithm, AlgorithmFamily, DecodingKey, Header,
     jwk::{Jwk, KeyAlgorithm, KeyOperations, PublicKeyUse},
 };
-use muster_sip::Incoming;
+use muster_sip::{Incoming, ServerKey};
 use serde_json::Value;
 
 /// A token that names no key is tried against each, on the engine's task.
 const MAX_KEYS: usize = 64;
 /// The least time between two fetches that tokens cause.
-const FETCH_INTERVAL: Duration = Duration::from_secs(10);
+pub(super) const FETCH_INTERVAL: Duration = Duration::from_secs(10);
 const MAX_WAITING: usize = 4096;
 
 /// The keys of a JWKS that can verify a token.
@@ -87,6 +87,8 @@ pub(crate) struct Keys {
     is_wanted: bool,
     /// Present from the wish for a fetch until its result.
     waiting: Option<Vec<Incoming>>,
+    /// The request that caused the last fetch, if that succeeded. Later ones may have newer keys.
+    asker: Option<ServerKey>,
 }
 
 impl Keys {
@@ -99,9 +101,13 @@ impl Keys {
     }
 
     /// Keeps a request until the fetch that is under way ends. False if none is, or too many wait.
-    pub(crate) fn hold(&mut self, incoming: &Incoming) -> bool {
+    pub(super) fn hold(&mut self, incoming: &Incoming) -> bool {
         let waiting = self.waiting.as_mut().filter(|waiting| waiting.len() < MAX_WAITING);
         waiting.map(|waiting| waiting.push(incoming.clone())).is_some()
+    }
+
+    pub(super) fn were_fetched_for(&self, incoming: &Incoming) -> bool {
+        self.asker == Some(incoming.key)
     }
 
     pub(crate) fn poll_request(&mut self) -> bool {
@@ -110,7 +116,9 @@ impl Keys {
 
     /// Takes the end of a fetch, and returns the requests that waited for it.
     pub(crate) fn handle_fetch(&mut self, keys: Option<KeySet>) -> Vec<Incoming> {
+        let waiting = self.waiting.take().unwrap_or_default();
+        self.asker = waiting.first().map(|first| first.key).filter(|_| keys.is_some());
         self.fetched = keys.or(self.fetched.take());
-        self.waiting.take().unwrap_or_default()
+        waiting
     }
 }

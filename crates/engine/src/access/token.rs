@@ -2,10 +2,10 @@
 //! info body to the user who is authorised.
 
 use muster_bodies::{Info, McId, Service, Warning};
-use muster_sip::{Reply, StatusCode};
+use muster_sip::{Incoming, Reply, StatusCode};
 use muster_system::{Context, refuse};
 
-use super::{Access, TokenSettings};
+use super::{Access, TokenSettings, keys::FETCH_INTERVAL};
 
 /// Why nobody is authorised. No text repeats any part of the token.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -105,20 +105,39 @@ impl Access {
         }
         uncovered.filter(|_| proof.is_none()).map_or(Ok(proof), Err)
     }
+
+    /// Deals with a request whose token has failed. A key counts as unknown for good only if the
+    /// issuer was asked after the request came; until then it waits, or its sender must try again.
+    pub(crate) fn hold_or_refuse(
+        &mut self,
+        incoming: &Incoming,
+        service: Service,
+        error: TokenError,
+    ) -> Result<(), Reply> {
+        match error {
+            _ if !error.awaits_keys() => Err(error.refusal(service)),
+            _ if self.keys.were_fetched_for(incoming) => Err(error.refusal(service)),
+            _ if self.keys.hold(incoming) => Ok(()),
+            _ => Err(error.postponement()),
+        }
+    }
 }
 
 impl TokenError {
-    /// Whether the issuer's newest keys may change the verdict; `Keys::hold` waits for them.
-    pub(crate) fn awaits_keys(self) -> bool {
+    /// Whether the issuer's newest keys may change the verdict.
+    fn awaits_keys(self) -> bool {
         matches!(self, Self::NoKeys | Self::UnknownKey)
     }
 
     pub(crate) fn refusal(self, service: Service) -> Reply {
         match self {
-            Self::NoKeys => {
-                Reply::new(StatusCode::ServerInternalError).warning(self).header("Retry-After", 10)
-            }
+            Self::NoKeys => self.postponement(),
             _ => refuse(service, Warning::AuthorisationFailed, self),
         }
+    }
+
+    fn postponement(self) -> Reply {
+        let refusal = Reply::new(StatusCode::ServerInternalError).warning(self);
+        refusal.header("Retry-After", FETCH_INTERVAL.as_secs())
     }
 }

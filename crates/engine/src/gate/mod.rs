@@ -15,7 +15,7 @@ use muster_system::{Context, Journal, McRequest, Priority, Sender};
 use crate::{Limits, Settings, engine::Procedures};
 use lag::Lag;
 use room::{Calls, Capacities, Table};
-use share::Shares;
+use share::{Share, Shares};
 use work::Work;
 
 /// How often the log says how much was refused.
@@ -125,15 +125,10 @@ impl Procedures {
         sender: &Sender,
         to_session: bool,
     ) -> Result<(), Reply> {
-        let work = Work::of(cx, &self.watches, request, sender, to_session);
+        let work = Work::of(cx, self, request, sender, to_session);
         if let Sender::User(user) = sender {
-            let is_urgent = work.is_some_and(|work| work.priority != Priority::Normal);
-            self.gate.shares.take(
-                cx.now,
-                self.gate.limits.max_requests_per_user,
-                user,
-                is_urgent,
-            )?;
+            let share = Share::of(request, work);
+            self.gate.shares.take(cx.now, self.gate.limits.max_requests_per_user, user, share)?;
         }
         if let Some(Work { priority, tables }) = work {
             let level = Overload::refusing(priority);

@@ -2,12 +2,12 @@
 
 use muster_bodies::{Kind, McId, media_type};
 use muster_directory::Right;
-use muster_interconnect::Watches;
 use muster_sds::ShortData;
 use muster_sip::Method;
 use muster_system::{Context, McRequest, PartnerId, Priority, Sender};
 
-use super::room::Table;
+use super::{room::Table, share::Share};
+use crate::engine::Procedures;
 
 /// A request that starts something.
 #[derive(Clone, Copy, Debug)]
@@ -17,11 +17,23 @@ pub(super) struct Work {
     pub(super) tables: &'static [Table],
 }
 
+impl Share {
+    /// Where a user's request counts; `work` is what [`Work::of`] has made of it.
+    pub(super) fn of(request: &McRequest, work: Option<Work>) -> Self {
+        match (work, request.incoming.request.method()) {
+            (Some(work), _) if work.priority != Priority::Normal => Self::Urgent,
+            (None, Method::INVITE) => Self::Running,
+            (None, Method::MESSAGE) if request.info.adhoc_alert == Some(false) => Self::Running,
+            _ => Self::Normal,
+        }
+    }
+}
+
 impl Work {
     /// `None` for a request that goes on in any overload.
     pub(super) fn of(
         cx: &Context<'_>,
-        watches: &Watches,
+        procedures: &Procedures,
         request: &McRequest,
         sender: &Sender,
         to_session: bool,
@@ -29,12 +41,15 @@ impl Work {
         let method = request.incoming.request.method();
         let is_running = match method {
             Method::INVITE => to_session || request.info.on_alert_group,
-            _ => ShortData::is_report(request),
+            // A question is a question, whatever else it carries.
+            Method::MESSAGE if request.info.kind == Some(Kind::GetUserlist) => false,
+            Method::MESSAGE => ShortData::is_report(request),
+            _ => false,
         };
         match sender {
             _ if is_running => None,
             Sender::User(user) => Self::of_user(cx, request, user),
-            Sender::Partner(partner) => Self::of_partner(watches, request, *partner),
+            Sender::Partner(partner) => Self::of_partner(procedures, request, *partner),
         }
     }
 
@@ -65,10 +80,17 @@ impl Work {
     }
 
     /// A partner has checked its user's rights.
-    fn of_partner(watches: &Watches, request: &McRequest, partner: PartnerId) -> Option<Self> {
+    fn of_partner(
+        procedures: &Procedures,
+        request: &McRequest,
+        partner: PartnerId,
+    ) -> Option<Self> {
         let (info, claimed) = (&request.info, Priority::of(&request.info));
         let is_known = |group: Option<&_>| {
-            group.is_some_and(|group| watches.serves(partner, request.service, group))
+            group.is_some_and(|group| {
+                procedures.watches.serves(partner, request.service, group)
+                    || procedures.call_relay.serves(partner, group)
+            })
         };
         let (priority, tables): (_, &[_]) = match (request.incoming.request.method(), &info.kind) {
             (Method::INVITE, _) if is_known(info.calling_group_id.as_ref()) => return None,

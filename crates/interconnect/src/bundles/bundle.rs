@@ -15,7 +15,7 @@ use muster_system::{Context, McRequest, PartnerId, Role, Trunk};
 use super::{Shared, invitees::Invitee};
 use crate::{
     RemoteSession,
-    forwarding::{own_contact, pass_on},
+    forwarding::{own_contact, partner_s_referrer, pass_on},
 };
 
 /// How long the answer waits for users who have not answered. It cannot wait for all: until it is
@@ -151,7 +151,8 @@ impl Bundle {
                 Err(error) => self.give_up(cx, &error.to_string()),
             },
             CallEvent::Ended(End::HungUp(request)) => {
-                self.goodbye = Some(pass_on(&request, Content::default()));
+                let referrer = partner_s_referrer(cx, &request, |it| self.users.contains(it));
+                self.goodbye = Some(pass_on(&request, referrer, Content::default()));
             }
             CallEvent::Ended(end) => {
                 self.goodbye = Some(Content::default().reason(408, &end.to_string()));

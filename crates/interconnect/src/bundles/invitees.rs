@@ -8,7 +8,7 @@ use muster_sip::{
 use muster_system::{Context, McRequest, Route, answer_mode, parts_of, warning_in};
 
 use super::{Shared, bundle::Bundle};
-use crate::forwarding::pass_on;
+use crate::forwarding::{partner_s_referrer, pass_on};
 
 const SERVICE: Service = Service::Mcptt;
 
@@ -134,8 +134,11 @@ impl Bundle {
         let others = request.parts.iter().filter(|part| !replaced.iter().any(|kind| part.is(kind)));
         let mut parts = vec![(media_type::SDP, &sdp[..]), (SERVICE.info_type(), &info[..])];
         parts.extend(others.map(|part| (&*part.media_type, &part.body[..])));
+        let referrer = partner_s_referrer(cx, invite, |named| {
+            self.users.contains(named) || request.info.calling_user_id.as_ref() == Some(named)
+        });
         let requests = route.requests(cx.system, request.icsi(), self.hops, |content| {
-            pass_on(invite, content).optional_header("Answer-Mode", mode).parts(&parts)
+            pass_on(invite, referrer, content).optional_header("Answer-Mode", mode).parts(&parts)
         });
         Ok(Invitee {
             call: cx.sip.invite(cx.now, self.contact.clone(), requests),

@@ -2,6 +2,7 @@
 
 use std::{net::IpAddr, num::NonZeroUsize};
 
+use ipnet::IpNet;
 use muster_bodies::MAX_DEPTH;
 use serde::Deserialize;
 use toml::Spanned;
@@ -38,6 +39,7 @@ pub(super) struct Table {
 
 impl Config {
     pub(super) fn limited(mut self, table: &Table) -> Result<Self, Fault> {
+        self.engine.sip.known_sources = Some(self.server_networks());
         let Self { engine, transport, media, .. } = &mut self;
         transport.max_header_size = table.max_header_size.map_or(MAX_HEADER_SIZE, Into::into);
         set(&mut transport.max_connections_per_address, table.max_connections_per_address);
@@ -74,13 +76,18 @@ impl Config {
                 ));
             }
         }
+        engine.short_data.emergency_reserve = limits.emergency_reserve;
         Ok(self)
     }
 
     /// Picks the addresses of cores and partners, each of which speaks for many users.
     pub(crate) fn servers(&self) -> impl Fn(IpAddr) -> bool + use<> {
-        let partners = self.engine.system.partners().flat_map(|(_, partner)| &partner.sources);
-        let networks: Vec<_> = self.engine.trusted.iter().chain(partners).copied().collect();
+        let networks = self.server_networks();
         move |address| networks.iter().any(|network| network.contains(&address))
+    }
+
+    fn server_networks(&self) -> Vec<IpNet> {
+        let partners = self.engine.system.partners().flat_map(|(_, partner)| &partner.sources);
+        self.engine.trusted.iter().chain(partners).copied().collect()
     }
 }

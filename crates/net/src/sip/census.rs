@@ -1,4 +1,4 @@
-//! How many connections each address has, so that one host cannot take them all.
+//! How many connections each address has, so that neither one host nor many strangers take them all.
 
 use std::{
     collections::HashMap,
@@ -6,20 +6,29 @@ use std::{
     net::{IpAddr, SocketAddr},
 };
 
+use super::Options;
+
+/// One in this many places is kept for exempt addresses and for the connections that we open.
+const KEPT: usize = 10;
+
 pub(super) struct Census {
     pub(super) is_exempt: Box<dyn Fn(IpAddr) -> bool + Send + Sync>,
     counts: HashMap<IpAddr, usize>,
 }
 
 impl Census {
-    /// Whether `peer` may have one more. If not, the log says so.
-    pub(super) fn admits(&self, peer: SocketAddr, limit: usize) -> bool {
-        let count = self.counts.get(&peer.ip()).copied().unwrap_or(0);
-        let admits = count < limit || (self.is_exempt)(peer.ip());
-        if !admits {
+    /// Whether `peer`, which is not exempt, may add one to `total`. If not, the log says so.
+    pub(super) fn admits(&self, peer: SocketAddr, total: usize, options: &Options) -> bool {
+        let limit = options.max_connections_per_address;
+        if self.counts.get(&peer.ip()).is_some_and(|&count| count >= limit) {
             tracing::info!(%peer, limit, "too many connections from one address");
+            return false;
         }
-        admits
+        let limit = (options.max_connections - options.max_connections.div_ceil(KEPT)).max(1);
+        if total >= limit {
+            tracing::info!(%peer, limit, "the last connections are kept for cores and partners");
+        }
+        total < limit
     }
 
     pub(super) fn add(&mut self, address: IpAddr) {

@@ -69,6 +69,7 @@ struct Reader {
     events: mpsc::Sender<Event>,
     keep_alives: mpsc::Sender<&'static [u8]>,
     in_doubt: Arc<AtomicBool>,
+    demands_message: bool,
 }
 
 struct Writer {
@@ -111,7 +112,15 @@ impl Connection {
         let room = Arc::new(Semaphore::new(options.max_queued_bytes.min(Semaphore::MAX_PERMITS)));
         let stall_timeout = options.stall_timeout;
         let in_doubt = Arc::<AtomicBool>::default();
-        let reader = Reader { id, flow, options, events, keep_alives, in_doubt: in_doubt.clone() };
+        let reader = Reader {
+            id,
+            flow,
+            options,
+            events,
+            keep_alives,
+            in_doubt: in_doubt.clone(),
+            demands_message: false,
+        };
         let writer = Writer {
             stall_timeout,
             queue,
@@ -127,6 +136,11 @@ impl Connection {
     /// In TLS 1.3 a server refuses our certificate only after our side of the handshake is done.
     pub(super) fn doubt_acceptance(&mut self) {
         self.writer.in_doubt.store(true, Relaxed);
+    }
+
+    /// Ends the connection unless a whole message comes within the stall time-out.
+    pub(super) fn demand_message(&mut self) {
+        self.reader.demands_message = true;
     }
 
     /// Serves the stream that `opening` yields, then gives back whatever was not written.
@@ -188,6 +202,8 @@ impl Reader {
         let mut buffer = BytesMut::new();
         // When the unfinished message began, so that a trickle does not count as progress.
         let mut began = None;
+        // Since when a first message is due. A ping is none.
+        let mut opened = self.demands_message.then(Instant::now);
         // Since when the buffer's messages have waited, and whether more waited behind them.
         let (mut since, mut is_behind) = (Instant::now(), false);
         loop {
@@ -195,6 +211,7 @@ impl Reader {
                 began = None;
                 match frame {
                     Ok(Frame::Message(bytes)) => {
+                        opened = None;
                         self.report_since(since, Input::Message(self.flow, bytes)).await
                     }
                     Ok(Frame::Ping) => drop(self.keep_alives.try_send(PONG)),
@@ -204,7 +221,14 @@ impl Reader {
                     }
                 }
             }
-            let patience = if buffer.is_empty() {
+            let patience = if let Some(opened) = opened {
+                // Checked here, since a time-out does not end a read that is always ready.
+                let Some(left) = stall_timeout.checked_sub(opened.elapsed()) else {
+                    tracing::info!(peer = %self.flow.remote, limit = ?stall_timeout, "a connection brought no message");
+                    return Err(io::ErrorKind::TimedOut.into());
+                };
+                left
+            } else if buffer.is_empty() {
                 // An idle connection does not keep the room that a large message needed.
                 if buffer.try_reclaim(8 * READ_SIZE) {
                     buffer = BytesMut::new();
@@ -226,6 +250,7 @@ impl Reader {
                     }
                     is_behind = read_ahead(input, &mut buffer);
                 }
+                Err(_) if opened.is_some() => {}
                 Err(_) if buffer.is_empty() => {
                     // Forgets the last pong, which together with the next would look like a ping.
                     framer = fresh();

@@ -72,7 +72,9 @@ struct Open {
 }
 
 enum Role {
-    Server,
+    Server {
+        is_exempt: bool,
+    },
     /// On TLS, with the name to verify.
     Client(Option<Arc<str>>),
 }
@@ -111,8 +113,10 @@ impl Streams {
             }
             match event {
                 Event::Accepted(flow, stream) => {
-                    if self.census.admits(flow.remote, self.options.max_connections_per_address) {
-                        self.start(flow, async { Ok(stream) }, Role::Server)
+                    let is_exempt = (self.census.is_exempt)(flow.remote.ip());
+                    if is_exempt || self.census.admits(flow.remote, self.open.len(), &self.options)
+                    {
+                        self.start(flow, async { Ok(stream) }, Role::Server { is_exempt })
                     }
                 }
                 Event::Verified(id, names) => {
@@ -198,9 +202,12 @@ impl Streams {
         let id = ConnectionId::new(flow, self.serial);
         let (mut connection, handle) = Connection::new(id, flow, options, self.reporter.clone());
         let stream = async move { tuned(stream.await?, &options) };
+        if matches!(role, Role::Server { is_exempt: false }) {
+            connection.demand_message();
+        }
         let lacks_name = matches!(role, Role::Client(None));
         let (ping_after, name) = match role {
-            Role::Server => (None, None),
+            Role::Server { .. } => (None, None),
             Role::Client(name) => (Some(options.keep_alive), name),
         };
         // Nothing is written before the handshake has borne this out.

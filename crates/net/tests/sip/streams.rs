@@ -239,3 +239,43 @@ async fn a_message_has_waited_since_it_was_read_and_not_since_those_before_it() 
         assert!((sent..=first_taken).contains(&sockets.backlog().since.unwrap()));
     }
 }
+
+#[tokio::test]
+async fn strangers_leave_the_last_connections_to_exempt_addresses_and_to_our_own() {
+    const CORE: IpAddr = IpAddr::V4(Ipv4Addr::new(127, 0, 0, 63));
+    let (mut sockets, local) = bind(V4, Options { max_connections: 20, ..Options::default() });
+    sockets.exempt(|address| address == CORE);
+    let mut strangers = Vec::new();
+    for _ in 0..18 {
+        strangers.push(connected(&mut sockets).await);
+    }
+    let mut late = TcpStream::connect(local).await.unwrap();
+    assert_eq!(quietly(&mut sockets, rest(&mut late)).await, "");
+
+    let mut core = reserved(CORE).0.connect(local).await.unwrap();
+    core.write_all(framed("").as_bytes()).await.unwrap();
+    assert_eq!(message(&mut sockets).await.0.remote, core.local_addr().unwrap());
+    let (peer, remote) = listening(V4).await;
+    sockets.send(transmit(Tcp, local, remote, "room"));
+    expect(&mut soon(peer.accept()).await.unwrap().0, "room").await;
+}
+
+#[tokio::test]
+async fn a_stranger_that_brings_no_message_is_closed_however_it_pings_and_a_core_is_not() {
+    const CORE: IpAddr = IpAddr::V4(Ipv4Addr::new(127, 0, 0, 63));
+    let (mut sockets, local) = bind(V4, Options { stall_timeout: SHORT, ..Options::default() });
+    sockets.exempt(|address| address == CORE);
+    let mut core = reserved(CORE).0.connect(local).await.unwrap();
+    let mut silent = TcpStream::connect(local).await.unwrap();
+    assert_eq!(quietly(&mut sockets, rest(&mut silent)).await, "");
+
+    let mut pinging = TcpStream::connect(local).await.unwrap();
+    let until_closed = async {
+        while pinging.write_all(b"\r\n\r\n").await.is_ok() {
+            tokio::time::sleep(SHORT / 10).await;
+        }
+    };
+    quietly(&mut sockets, until_closed).await;
+    core.write_all(framed("").as_bytes()).await.unwrap();
+    assert_eq!(message(&mut sockets).await.0.remote, core.local_addr().unwrap());
+}

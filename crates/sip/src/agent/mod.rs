@@ -363,7 +363,11 @@ impl Core {
     }
 
     fn respond(&mut self, now: Instant, key: ServerKey, reply: Reply) {
-        self.servers.respond(now, &self.settings, key, &reply);
+        if !(reply.is_stateless && self.servers.is_unanswered(key)) {
+            self.servers.respond(now, &self.settings, key, &reply);
+        } else if let Some(echo) = self.servers.forget(key) {
+            self.servers.respond_statelessly(&self.settings, &echo, self.stateless_tag, &reply);
+        }
     }
 
     fn advertise(&self, content: Content) -> Content {

@@ -2,6 +2,8 @@
 
 use std::time::Instant;
 
+use ipnet::IpNet;
+
 use super::{Agent, Event, Incoming, SUPPORTED, Usage, session_timer};
 use crate::{
     Fault, Flow, Malformed, Method, Reply, Request, Scheme, StatusCode, Token,
@@ -59,10 +61,15 @@ impl Agent {
             Arrival::New(key) => {
                 let incoming = Incoming { key, flow, request };
                 let result = match cancelled {
-                    Some(invite) => self.handle_cancel(now, invite, incoming),
-                    None => self.screen(&incoming).and_then(|()| {
-                        self.unless_stray(incoming).map_or(Ok(()), |it| self.route(now, it))
-                    }),
+                    Some(invite) => self
+                        .handle_cancel(now, invite, incoming)
+                        .map_err(|refusal| self.core.to_anyone(flow, refusal)),
+                    None => match self.screen(&incoming) {
+                        Ok(()) => {
+                            self.unless_stray(incoming).map_or(Ok(()), |it| self.route(now, it))
+                        }
+                        Err(refusal) => Err(self.core.to_anyone(flow, refusal)),
+                    },
                 };
                 return result.unwrap_or_else(|refusal| self.core.respond(now, key, refusal));
             }
@@ -137,14 +144,15 @@ impl Agent {
                 self.handle_subscription_request(now, key, incoming)
             }
             (None, Method::BYE | Method::UPDATE | Method::PRACK | Method::NOTIFY) => {
-                Err(no_dialog())
+                Err(self.core.to_anyone(incoming.flow, no_dialog()))
             }
             // Some clients keep the tag of a registrar's earlier answer, which starts no dialog.
             (None, method) if !request.to_tag().is_empty() && method != Method::REGISTER => {
-                Err(no_dialog())
+                Err(self.core.to_anyone(incoming.flow, no_dialog()))
             }
             (None, Method::OPTIONS) => {
-                self.core.respond(now, incoming.key, self.core.capabilities());
+                let capabilities = self.core.to_anyone(incoming.flow, self.core.capabilities());
+                self.core.respond(now, incoming.key, capabilities);
                 Ok(())
             }
             (None, _) => {
@@ -163,6 +171,16 @@ impl Agent {
 }
 
 impl super::Core {
+    /// An answer that is given before anyone has asked who the sender is.
+    fn to_anyone(&self, flow: Flow, reply: Reply) -> Reply {
+        let is_stranger =
+            |known: &Vec<IpNet>| !known.iter().any(|it| it.contains(&flow.remote.ip()));
+        match self.settings.known_sources.as_ref().is_some_and(is_stranger) {
+            true => reply.stateless(),
+            false => reply,
+        }
+    }
+
     /// The answer to OPTIONS (RFC 3261 §11.2).
     pub(super) fn capabilities(&self) -> Reply {
         Reply::new(StatusCode::OK)

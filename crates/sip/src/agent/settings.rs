@@ -2,6 +2,8 @@
 
 use std::{sync::Arc, time::Duration};
 
+use ipnet::IpNet;
+
 use crate::{
     Credentials, DnsSettings, Listener, Method, Timing, Uri, multipart::DEFAULT_MAX_PARTS,
 };
@@ -43,6 +45,9 @@ pub struct Settings {
     /// Whether only the peer may act in a dialog or on an INVITE. The application then drains
     /// [`Agent::poll_stray`](super::Agent::poll_stray).
     pub check_sources: bool,
+    /// If present, any other address gets a [stateless](crate::Reply::stateless) answer to what
+    /// reaches neither the application nor a dialog, such as OPTIONS.
+    pub known_sources: Option<Vec<IpNet>>,
     /// The session interval that we ask for (RFC 4028).
     pub session_expires: Duration,
     /// T1, T2 and T4.
@@ -68,6 +73,7 @@ impl Settings {
             part_check: None,
             report_dialogs: false,
             check_sources: false,
+            known_sources: None,
             session_expires: Duration::from_secs(1800),
             timing: Timing::default(),
         }

@@ -19,6 +19,9 @@ use crate::{
     writer::Echo,
 };
 
+/// The most bytes of a peer's header that a log line repeats.
+const MAX_LOGGED: usize = 128;
+
 slotmap::new_key_type! {
     /// Names a received request until it has its final response.
     pub struct ServerKey;
@@ -177,9 +180,7 @@ impl<O: Copy> Servers<O> {
         let Some(echo) = &server.echo else { return };
         let response = render(echo, reply, server.tag, settings);
         if forgets {
-            self.timers.set(key, &mut server.deadline, None);
-            self.by_identity.remove(&server.identity);
-            self.table.remove(key);
+            self.forget(key);
             return self.transmits.push_back(response);
         }
         let (timing, reliable) = (&settings.timing, echo.way.flow.transport.is_reliable());
@@ -194,6 +195,19 @@ impl<O: Copy> Servers<O> {
         self.transmits.push_back(response.clone());
         server.response = Some(response);
         self.timers.set(key, &mut server.deadline, server.machine.deadline());
+    }
+
+    /// Ends a transaction at once. Returns what a response needs, unless the final one has gone.
+    pub(crate) fn forget(&mut self, key: ServerKey) -> Option<Box<Echo>> {
+        let mut server = self.table.remove(key)?;
+        self.timers.set(key, &mut server.deadline, None);
+        self.by_identity.remove(&server.identity);
+        server.echo
+    }
+
+    /// Whether nothing has been sent, so that the peer still retransmits its request.
+    pub(crate) fn is_unanswered(&self, key: ServerKey) -> bool {
+        self.table.get(key).is_some_and(|server| server.echo.is_some() && server.response.is_none())
     }
 
     /// Answers a request that gets no transaction.
@@ -287,18 +301,18 @@ impl<O: Copy> Servers<O> {
 
 /// Every refusal passes here, so each has exactly one log line.
 fn render(echo: &Echo, reply: &Reply, tag: Token, settings: &Settings) -> Transmit {
+    let header = |name: &str| {
+        let value = echo.header(name);
+        &value[..value.floor_char_boundary(MAX_LOGGED)]
+    };
     if reply.is_shed {
-        tracing::debug!(
-            cause = reply.warnings.join("; "),
-            call_id = echo.header("Call-ID"),
-            "shed"
-        );
+        tracing::debug!(cause = reply.warnings.join("; "), call_id = header("Call-ID"), "shed");
     } else if reply.status >= 400 {
         tracing::info!(
             status = reply.status,
             cause = reply.warnings.join("; "),
-            cseq = echo.header("CSeq"),
-            call_id = echo.header("Call-ID"),
+            cseq = header("CSeq"),
+            call_id = header("Call-ID"),
             peer = %echo.way.flow.remote,
             "refused"
         );
