@@ -15,6 +15,7 @@ use std::{
 };
 
 use ipnet::IpNet;
+use muster_bodies::McId;
 use muster_directory::{Directory, UserError, UserProfile};
 use muster_interconnect::{
     Bundles, CallRelay, Inquiries, MessageRelay, SubscriptionRelay, Watches,
@@ -63,6 +64,8 @@ pub(crate) struct Procedures {
     pub(crate) gate: Gate,
     /// Those whose answer waits for the store.
     pub(crate) registrations: VecDeque<Registration>,
+    /// Users who may now take part, or why they may not. Groups hear it after the directory's news.
+    admissions: VecDeque<(McId, Option<&'static str>)>,
     pub(crate) peers: Peers,
     pub(crate) publications: Publications,
     pub(crate) locations: Locations,
@@ -105,6 +108,7 @@ impl Engine {
             max_expires: settings.max_expires,
             shutting_down: false,
             registrations: VecDeque::new(),
+            admissions: VecDeque::new(),
             peers: Peers::new(settings.probes),
             publications: Publications::default(),
             locations: Locations::new(settings.location),
@@ -388,6 +392,8 @@ impl Procedures {
                 }
             } else if let Some(event) = cx.directory.poll_event() {
                 self.handle_directory_event(cx, event);
+            } else if let Some((user, barred)) = self.admissions.pop_front() {
+                self.sessions.handle_admission(cx, &user, barred);
             } else if let Some((tag, dialog)) = cx.sip.poll_dialog() {
                 cx.journal.record(Change::Dialog(tag, dialog.map(Box::new)));
                 cx.journal.expedite();

@@ -64,7 +64,8 @@ pub(super) struct Matches {
 #[derive(Debug, Serialize, ToSchema)]
 struct Match {
     user: String,
-    /// Without this right, a user who matches is not invited.
+    /// Without this right, or a client that is authorised for the service, a user who matches is not
+    /// invited.
     may_participate: bool,
 }
 
@@ -83,7 +84,7 @@ pub(super) async fn matches(
         let unknown_names = directory.unknown_names(&question.query.criteria);
         Ok((directory.matcher(&question.query), question, partners, unknown_names))
     };
-    let (matcher, Question { initiator, refusal, .. }, partners, unknown_names) =
+    let (matcher, Question { initiator, refusal, query, .. }, partners, unknown_names) =
         server.visit(job).await?;
     let shapes = Shape::all_of(&matcher);
     let is_found = Arc::new(move |now, user: &User| {
@@ -91,7 +92,8 @@ pub(super) async fn matches(
     });
     let is_counted = is_found.clone();
     let pick = move |now, _: &Engine, user: &User| {
-        let may_participate = user.rights().has(Right::Participate);
+        let may_participate = user.rights().has(Right::Participate)
+            && user.bindings().iter().any(|client| client.serves(query.service));
         is_found(now, user).then(|| Match { user: user.id().to_string(), may_participate })
     };
     let Json(Page { items, next }) = paging.users(&server, MOST_ON_A_MAP, Box::new(pick)).await?;

@@ -6,7 +6,7 @@ use muster_bodies::{GroupId, McId, Point};
 use muster_directory::{LocationError, Right, UnknownUser, User, UserError, UserProfile};
 use muster_interconnect::Watches;
 use muster_session::Sessions;
-use muster_system::{Change, Clock, Position, System};
+use muster_system::{Change, Clock, Context, Position, System};
 
 use super::Engine;
 use crate::memory;
@@ -40,32 +40,13 @@ impl Engine {
     /// Gives a user a new profile, with effect on running groups. One who is in the configuration
     /// is as before after a restart.
     pub fn change_user(&mut self, now: Instant, profile: UserProfile) -> Result<(), UserError> {
-        let (id, may_participate) = (profile.id.clone(), profile.rights.has(Right::Participate));
-        let could = self.directory.user(&id).map(|user| user.rights().has(Right::Participate));
-        self.run(now, |procedures, cx| {
-            cx.directory.change_user(now, profile.clone())?;
-            procedures.publications.handle_profile(cx, &id);
-            if cx.directory.user(&id).is_some_and(User::is_provisioned) {
-                cx.journal.record(Change::User(id.clone(), Some(Box::new(profile))));
-            }
-            Ok::<_, UserError>(())
-        })?;
-        if could != Some(may_participate) {
-            let barred = (!may_participate).then_some("lost the right to participate");
-            self.run(now, |procedures, cx| procedures.sessions.handle_admission(cx, &id, barred));
-        }
-        Ok(())
+        self.run(now, |procedures, cx| procedures.change_user(cx, profile))
     }
 
     /// Logs a user off, drops them from our groups and forgets them. One who is in the
     /// configuration is back after a restart.
     pub fn remove_user(&mut self, now: Instant, user: &McId) -> Result<(), UnknownUser> {
-        self.update_directory(now, |directory| directory.remove_user(now, user))?;
-        self.run(now, |procedures, cx| {
-            cx.journal.record(Change::User(user.clone(), None));
-            procedures.sessions.handle_admission(cx, user, Some("user removed"));
-        });
-        Ok(())
+        self.run(now, |procedures, cx| procedures.remove_user(cx, user))
     }
 
     /// Sets where a user is, as their own report would.
@@ -91,5 +72,37 @@ impl Engine {
     /// Ends a group's call and alert. Returns whether there was such a group.
     pub fn release_group(&mut self, now: Instant, group: &GroupId) -> bool {
         self.run(now, |procedures, cx| procedures.sessions.release(cx, group))
+    }
+}
+
+impl super::Procedures {
+    pub(super) fn change_user(
+        &mut self,
+        cx: &mut Context<'_>,
+        profile: UserProfile,
+    ) -> Result<(), UserError> {
+        let (id, may_participate) = (profile.id.clone(), profile.rights.has(Right::Participate));
+        let could = cx.directory.user(&id).map(|user| user.rights().has(Right::Participate));
+        cx.directory.change_user(cx.now, profile.clone())?;
+        self.publications.handle_profile(cx, &id);
+        if cx.directory.user(&id).is_some_and(User::is_provisioned) {
+            cx.journal.record(Change::User(id.clone(), Some(Box::new(profile))));
+        }
+        if could != Some(may_participate) {
+            let barred = (!may_participate).then_some("lost the right to participate");
+            self.admissions.push_back((id, barred));
+        }
+        Ok(())
+    }
+
+    pub(super) fn remove_user(
+        &mut self,
+        cx: &mut Context<'_>,
+        user: &McId,
+    ) -> Result<(), UnknownUser> {
+        cx.directory.remove_user(cx.now, user)?;
+        cx.journal.record(Change::User(user.clone(), None));
+        self.admissions.push_back((user.clone(), Some("user removed")));
+        Ok(())
     }
 }

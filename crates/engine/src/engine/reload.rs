@@ -1,12 +1,15 @@
-//! A new configuration for a running engine, taken in steps so that many users stall nothing.
+//! A new configuration for a running engine. The users are compared in steps, so that many of them
+//! stall nothing, and then all that differs is changed at once.
 
-use std::time::Instant;
+use std::{collections::BTreeMap, time::Instant};
 
 use muster_bodies::McId;
-use muster_directory::{Directory, User, UserError};
-use muster_system::Change;
+use muster_directory::{Directory, User, UserError, UserProfile};
+use muster_sip::Password;
+use muster_system::{Change, Context};
 
-use crate::{Engine, Settings};
+use super::Procedures;
+use crate::{Engine, Settings, memory};
 
 /// How many users one step looks at.
 const STEP: usize = 500;
@@ -14,111 +17,148 @@ const STEP: usize = 500;
 /// A new configuration on its way into an [`Engine`].
 #[derive(Debug)]
 pub struct Reload {
-    /// How many users have been added so far.
+    /// How many users it has added, once it is done.
     pub added: usize,
-    /// How many have been changed.
+    /// How many it has changed.
     pub changed: usize,
-    /// How many have been removed.
+    /// How many it has removed.
     pub removed: usize,
     settings: Settings,
-    directory: Directory,
+    wanted: Directory,
     stage: Stage,
+    /// Who must go, without a profile, and who is new or different.
+    differences: BTreeMap<McId, Option<UserProfile>>,
 }
 
-/// Each goes through a directory's users, from this place on.
+/// Whose users are being compared with the other's, from this place on.
 #[derive(Clone, Copy, Debug)]
 enum Stage {
-    Checking(usize),
-    Removing(usize),
-    Adding(usize),
+    Present(usize),
+    Wanted(usize),
 }
 
 impl Reload {
     /// Of `settings`, the partners, the policy, the trusted addresses and the passwords are taken.
-    /// The domain, the PSIs and the listeners must be those that the engine has.
-    pub fn new(settings: Settings, directory: Directory) -> Self {
-        Self { added: 0, changed: 0, removed: 0, settings, directory, stage: Stage::Checking(0) }
+    /// The domain, the PSIs and the SIP settings must be those that the engine has.
+    pub fn new(settings: Settings, wanted: Directory) -> Self {
+        let (stage, differences) = (Stage::Present(0), BTreeMap::new());
+        Self { added: 0, changed: 0, removed: 0, settings, wanted, stage, differences }
+    }
+
+    /// A user who was added at run time, and stays, may hold an IMPU that the file gives to another.
+    fn check(&self, present: &Directory) -> Result<(), UserError> {
+        let mut owners = self.profiles().filter_map(|it| present.user_by_impu(&it.impu));
+        match owners.find(|owner| !self.differences.contains_key(owner.id())) {
+            Some(it) => {
+                Err(UserError::DuplicateImpu { impu: it.impu().into(), owner: it.id().clone() })
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn profiles(&self) -> impl Iterator<Item = &UserProfile> {
+        self.differences.values().flatten()
     }
 }
 
 impl Engine {
-    /// Takes the next step of a reload, and says whether that was the last. A conflict with the
-    /// users who were added at run time is found before anything is changed.
+    /// Takes the next step of a reload, and says whether that was the last. Only the last changes
+    /// anything, and one that fails does not.
     pub fn reload(&mut self, now: Instant, reload: &mut Reload) -> Result<bool, UserError> {
-        let wanted = &reload.directory;
-        reload.stage = match reload.stage {
-            Stage::Checking(first) => {
-                let (users, next) = step(&self.directory, first);
-                let mut staying =
-                    users.iter().filter(|it| it.is_provisioned() && wanted.user(it.id()).is_none());
-                if let Some(owner) = staying.find(|it| wanted.user_by_impu(it.impu()).is_some()) {
-                    let (impu, owner) = (owner.impu().into(), owner.id().clone());
-                    return Err(UserError::DuplicateImpu { impu, owner });
-                }
-                if next.is_none() {
-                    self.take_settings(now, &reload.settings, wanted);
-                }
-                next.map_or(Stage::Removing(0), Stage::Checking)
+        let (present, wanted) = (&self.directory, &reload.wanted);
+        match reload.stage {
+            Stage::Present(first) => {
+                let (mut users, next) = step(present, first);
+                users.retain(|user| !user.is_provisioned() && wanted.user(user.id()).is_none());
+                reload.differences.extend(users.iter().map(|user| (user.id().clone(), None)));
+                reload.stage = next.map_or(Stage::Wanted(0), Stage::Present);
             }
-            Stage::Removing(first) => {
-                let (users, next) = step(&self.directory, first);
-                // One whose IMPU passes to another user must make way, and is added anew.
-                let goes = |user: &&User| match wanted.user(user.id()) {
-                    Some(_) => {
-                        wanted.user_by_impu(user.impu()).is_some_and(|it| it.id() != user.id())
-                    }
-                    None => !user.is_provisioned(),
-                };
-                let gone: Vec<McId> =
-                    users.into_iter().filter(goes).map(|it| it.id().clone()).collect();
-                reload.removed += gone.len();
-                gone.iter().try_for_each(|user| self.remove_user(now, user))?;
-                next.map_or(Stage::Adding(0), Stage::Removing)
-            }
-            Stage::Adding(first) => {
+            Stage::Wanted(first) => {
                 let (users, next) = step(wanted, first);
-                for user in users {
-                    let is_new = self.directory.user(user.id()).is_none();
-                    let is_changed = self.take_user(now, user)?;
-                    reload.added += usize::from(is_new);
-                    reload.changed += usize::from(is_changed);
+                for profile in users.into_iter().map(User::profile) {
+                    let known = present.user(&profile.id).filter(|user| !user.is_provisioned());
+                    let known = known.map(|user| self.procedures.publications.configured(user));
+                    if known.as_ref() != Some(&profile) {
+                        reload.differences.insert(profile.id.clone(), Some(profile));
+                    }
                 }
-                let Some(next) = next else { return Ok(true) };
-                Stage::Adding(next)
+                let Some(next) = next else { return self.finish(now, reload).map(|()| true) };
+                reload.stage = Stage::Wanted(next);
             }
-        };
+        }
         Ok(false)
     }
 
-    fn take_settings(&mut self, now: Instant, settings: &Settings, directory: &Directory) {
-        self.system.take_over(settings.system.clone());
+    fn finish(&mut self, now: Instant, reload: &mut Reload) -> Result<(), UserError> {
+        reload.check(&self.directory)?;
+        self.system.take_over(reload.settings.system.clone());
         self.run(now, |procedures, cx| {
-            procedures.trusted = settings.trusted.clone();
-            procedures.max_expires = settings.max_expires;
-            procedures.access.settings.passwords = settings.auth.passwords.clone();
-            procedures.gate.reconfigure(settings);
-            procedures.locations.settings = settings.location.clone();
-            procedures.sessions.reconfigure(&settings.sessions);
-            procedures.short_data.reconfigure(&settings.short_data);
-            procedures.inquiries.reconfigure(&settings.interconnect);
-            // Before the areas, so that no partner hears of someone whom it may no longer see.
-            procedures.watches.reconfigure(cx, &settings.interconnect);
-            cx.directory.redefine(now, directory);
-            procedures.peers.watch(cx);
-        });
+            procedures.take_settings(cx, &reload.settings);
+            cx.directory.redefine(now, &reload.wanted);
+            let result = procedures.take_users(cx, reload);
+            // A label and the attributes that it names may change together, and then nobody moves.
+            cx.directory.drop_undone_matches();
+            result
+        })
+    }
+}
+
+impl Procedures {
+    fn take_settings(&mut self, cx: &mut Context<'_>, settings: &Settings) {
+        self.trusted = settings.trusted.clone();
+        self.max_expires = settings.max_expires;
+        self.take_passwords(cx, settings.auth.passwords.clone());
+        self.gate.reconfigure(settings);
+        self.locations.settings = settings.location.clone();
+        self.sessions.reconfigure(&settings.sessions);
+        self.short_data.reconfigure(&settings.short_data);
+        self.inquiries.reconfigure(&settings.interconnect);
+        self.watches.reconfigure(cx, &settings.interconnect);
+        self.peers.watch(cx);
     }
 
-    /// Says whether a user who was there has changed.
-    fn take_user(&mut self, now: Instant, user: &User) -> Result<bool, UserError> {
-        let (id, profile) = (user.id(), user.profile());
-        if self.directory.adopt_user(id) {
-            self.journal.record(Change::User(id.clone(), None));
+    /// A client that came in by a password is logged off when that password ends.
+    fn take_passwords(&mut self, cx: &mut Context<'_>, passwords: BTreeMap<McId, Password>) {
+        for (user, old) in std::mem::replace(&mut self.access.settings.passwords, passwords) {
+            if self.access.settings.passwords.get(&user) != Some(&old) {
+                let clients = cx.directory.user(&user).into_iter().flat_map(User::bindings);
+                let direct = clients.filter(|client| client.target.is_pinned());
+                for key in Vec::from_iter(direct.map(|client| client.key.clone())) {
+                    cx.directory.unbind(cx.now, &user, &key);
+                    memory::save_bindings(cx, &user);
+                }
+            }
         }
-        match self.directory.user(id).map(|known| self.procedures.publications.configured(known)) {
-            None => self.directory.add_user(profile).map(|()| false),
-            Some(known) if known == profile => Ok(false),
-            Some(_) => self.change_user(now, profile).map(|()| true),
+    }
+
+    fn take_users(&mut self, cx: &mut Context<'_>, reload: &mut Reload) -> Result<(), UserError> {
+        // Those who go or get another IMPU first make way, since their IMPU may pass to another.
+        for (id, wanted) in &reload.differences {
+            match (cx.directory.user(id).map(|it| self.publications.configured(it)), wanted) {
+                (Some(_), None) => {
+                    self.remove_user(cx, id)?;
+                    reload.removed += 1;
+                }
+                (Some(known), Some(wanted)) if known.impu != wanted.impu => {
+                    let impu = format!("between IMPUs: {id}");
+                    cx.directory.change_user(cx.now, UserProfile { impu, ..known })?;
+                }
+                _ => {}
+            }
         }
+        for profile in std::mem::take(&mut reload.differences).into_values().flatten() {
+            if cx.directory.adopt_user(&profile.id) {
+                cx.journal.record(Change::User(profile.id.clone(), None));
+            }
+            if cx.directory.user(&profile.id).is_some() {
+                self.change_user(cx, profile)?;
+                reload.changed += 1;
+            } else {
+                cx.directory.add_user(profile)?;
+                reload.added += 1;
+            }
+        }
+        Ok(())
     }
 }
 

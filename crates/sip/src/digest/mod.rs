@@ -25,7 +25,7 @@ pub enum Algorithm {
 }
 
 /// A password, which `Debug` does not show.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq, Eq)]
 pub struct Password(Box<str>);
 
 impl Algorithm {
