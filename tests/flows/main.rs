@@ -15,6 +15,7 @@ mod peers;
 mod publishing;
 mod refusals;
 mod registration;
+mod reload;
 mod robustness;
 mod short_data;
 mod steps;

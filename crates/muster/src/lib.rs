@@ -5,4 +5,5 @@
 
 pub mod config;
 pub mod jwks;
+pub mod reload;
 pub mod server;

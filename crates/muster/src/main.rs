@@ -3,6 +3,7 @@
 mod decode;
 mod demo;
 mod explain;
+mod init;
 mod load;
 mod logging;
 mod radio;
@@ -15,8 +16,9 @@ use std::{
     process::ExitCode,
 };
 
-use clap::{Parser, Subcommand};
-use muster::{config::Config, server::Server};
+use clap::{CommandFactory, Parser, Subcommand};
+use clap_complete::Shell;
+use muster::{config::Config, reload::Reloader, server::Server};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::level_filters::LevelFilter;
 
@@ -25,9 +27,17 @@ use logging::LogFormat;
 /// An error that reaches the top is only printed, so it needs no type.
 type Result<T, E = Box<dyn Error>> = std::result::Result<T, E>;
 
+const EXAMPLES: &str = "\
+Examples:
+  muster demo --live                  a moving scene, with the console's address
+  muster serve                        a lab system with four users
+  muster client ben@a.example         one of them, at a prompt
+  muster init                         a configuration of your own
+  muster serve --config muster.toml";
+
 /// A SIP application server for 3GPP mission-critical ad hoc groups.
 #[derive(Debug, Parser)]
-#[command(version)]
+#[command(version, after_help = EXAMPLES)]
 struct Arguments {
     /// What to log to standard error: off, error, warn, info or debug [default: info for serve]
     #[arg(long, global = true, env = "MUSTER_LOG", value_name = "LEVEL")]
@@ -49,18 +59,25 @@ struct Arguments {
 #[derive(Debug, Subcommand)]
 enum Command {
     /// Show a message and a call by criteria across two systems, and check every outcome
+    #[command(after_help = "Examples:\n  muster demo\n  muster demo --live")]
     Demo {
         /// Instead keep a scene moving until Ctrl-C, to watch in the web console
         #[arg(long)]
         live: bool,
     },
-    /// Run the server until SIGTERM or Ctrl-C
+    /// Write a commented configuration to start from
+    Init(init::Arguments),
+    /// Run the server until SIGTERM or Ctrl-C; SIGHUP reloads its configuration
+    #[command(
+        after_help = "Examples:\n  muster serve\n  muster serve --config muster.toml --log debug"
+    )]
     Serve {
         /// The configuration; without one, a lab system with sample users on 127.0.0.1:5060
         #[arg(long, value_name = "FILE")]
         config: Option<PathBuf>,
     },
     /// Check a configuration without starting anything
+    #[command(after_help = "Examples:\n  muster check --config muster.toml")]
     Check {
         /// The configuration
         #[arg(long, value_name = "FILE")]
@@ -76,6 +93,14 @@ enum Command {
     Token(token::Arguments),
     /// Offer a server messages, calls and location reports at set rates, and count what arrives
     Load(Box<load::Arguments>),
+    /// Print completions for a shell
+    #[command(
+        after_help = "Examples:\n  muster completions bash > ~/.local/share/bash-completion/completions/muster\n  muster completions fish > ~/.config/fish/completions/muster.fish"
+    )]
+    Completions {
+        /// The shell
+        shell: Shell,
+    },
 }
 
 fn main() -> ExitCode {
@@ -102,8 +127,14 @@ fn run(Arguments { log, log_format, command }: Arguments) -> Result<ExitCode> {
         Command::Demo { live: true } => {
             runtime.block_on(async { demo::live::run(io::stdout(), stop_signal()?).await })?;
         }
-        Command::Serve { config: Some(path) } => runtime.block_on(serve(Config::load(&path)?))?,
-        Command::Serve { config: None } => runtime.block_on(serve(Config::lab()?))?,
+        Command::Init(arguments) => init::run(arguments)?,
+        Command::Serve { config } => runtime.block_on(serve(config))?,
+        Command::Completions { shell } => {
+            // The generator panics if it cannot write, as into a closed pipe.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "muster", &mut script);
+            io::stdout().write_all(&script)?;
+        }
         Command::Check { config: path } => {
             writeln!(io::stdout(), "{}: {}", path.display(), Config::load(&path)?)?;
         }
@@ -116,13 +147,19 @@ fn run(Arguments { log, log_format, command }: Arguments) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-async fn serve(config: Config) -> Result<()> {
+async fn serve(path: Option<PathBuf>) -> Result<()> {
+    // First, since SIGHUP ends a process that has no handler for it.
+    let hangups = signal(SignalKind::hangup())?;
+    let config = path.as_deref().map_or_else(Config::lab, Config::load)?;
     // Each call takes three sockets, and the usual soft limit is 1,024.
     if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
         tracing::warn!(%error, "cannot raise the limit on open files");
     }
     let stop = stop_signal()?;
-    Ok(Server::bind(config)?.run(stop).await?)
+    let reloader = Reloader::new(path, &config);
+    let server = Server::bind(config)?;
+    tokio::spawn(reloader.run(hangups, server.handle()));
+    Ok(server.run(stop).await?)
 }
 
 /// Completes on SIGTERM or Ctrl-C.

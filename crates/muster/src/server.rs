@@ -60,6 +60,8 @@ pub struct Server {
 pub struct Handle {
     jobs: Link,
     media_groups: media::GroupCount,
+    /// The addresses of the core and the partners, which may have any number of connections.
+    pub(crate) servers: watch::Sender<Vec<ipnet::IpNet>>,
 }
 
 /// Why a server cannot start or go on.
@@ -102,7 +104,8 @@ impl Server {
         if let Some(settings) = &config.dns {
             sockets.resolve_with(dns::Resolver::new(settings)?);
         }
-        sockets.exempt(config.servers());
+        let (servers, known) = watch::channel(config.servers());
+        sockets.exempt(move |address| known.borrow().iter().any(|it| it.contains(&address)));
         let listen = || {
             let listener = std::net::TcpListener::bind(config.admin)?;
             Ok((listener.local_addr()?, listener))
@@ -125,7 +128,7 @@ impl Server {
         tracing::info!(store = %config.store, admin = %admin_address, "serving {config}");
 
         let (sender, jobs) = Link::open();
-        let handle = Handle { jobs: sender, media_groups: media.groups.clone() };
+        let handle = Handle { jobs: sender, media_groups: media.groups.clone(), servers };
         let (now, date) = (Instant::now(), SystemTime::now().into());
         let mut engine = Engine::new(
             config.engine,

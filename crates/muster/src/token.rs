@@ -25,6 +25,7 @@ use serde_json::{Value, json};
 use crate::Result;
 
 #[derive(Debug, Args)]
+#[command(after_help = "Examples:\n  muster token ann@a.example")]
 pub(crate) struct Arguments {
     /// Whom the token is for, such as ann@a.example
     #[arg(value_parser = crate::radio::identity::<McId>)]

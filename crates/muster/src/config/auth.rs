@@ -20,7 +20,7 @@ const SECRET_KEYS: [(&str, usize); 3] = [("password", 2), ("token", 1), ("user_t
 
 /// A password. No error repeats it.
 #[derive(Debug)]
-pub(super) struct Secret(Password);
+pub(super) struct Secret(pub(super) Password);
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 pub(super) enum DigestName {
@@ -45,11 +45,6 @@ pub(super) fn apply(
         DigestName::Md5 => Algorithm::Md5,
     };
     set(&mut settings.digest.algorithms, algorithms(&auth.digest, algorithm)?);
-    settings.passwords.extend(
-        file.user.iter().filter_map(|user| {
-            Some((user.id.get_ref().0.clone(), user.password.as_ref()?.0.clone()))
-        }),
-    );
 
     let mode = auth.mode.as_ref().filter(|mode| *mode.get_ref() == AuthMode::Token);
     let Some(mode) = mode else { return Ok(None) };

@@ -64,6 +64,7 @@ pub(super) struct File {
     pub(super) short_data: ShortData,
     pub(super) location: Location,
     pub(super) interconnect: Interconnect,
+    pub(super) files: Files,
     pub(super) limits: super::limits::Table,
     pub(super) user: Vec<User>,
     pub(super) alias: Vec<AliasRule>,
@@ -241,6 +242,11 @@ tables! {
         report_period: Time,
         report_distance: NonZeroU32,
         report_interval: Time,
+    }
+    Files {
+        users: Spanned<Strings>,
+        areas: Spanned<Strings>,
+        encoding: Text<super::decoding::CodePage>,
     }
     Interconnect {
         wait: Time,

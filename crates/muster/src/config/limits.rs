@@ -1,6 +1,6 @@
 //! `[limits]`, whose keys belong to several parts.
 
-use std::{net::IpAddr, num::NonZeroUsize};
+use std::num::NonZeroUsize;
 
 use ipnet::IpNet;
 use muster_bodies::MAX_DEPTH;
@@ -39,7 +39,7 @@ pub(super) struct Table {
 
 impl Config {
     pub(super) fn limited(mut self, table: &Table) -> Result<Self, Fault> {
-        self.engine.sip.known_sources = Some(self.server_networks());
+        self.engine.sip.known_sources = Some(self.servers());
         let Self { engine, transport, media, .. } = &mut self;
         transport.max_header_size = table.max_header_size.map_or(MAX_HEADER_SIZE, Into::into);
         set(&mut transport.max_connections_per_address, table.max_connections_per_address);
@@ -81,12 +81,7 @@ impl Config {
     }
 
     /// Picks the addresses of cores and partners, each of which speaks for many users.
-    pub(crate) fn servers(&self) -> impl Fn(IpAddr) -> bool + use<> {
-        let networks = self.server_networks();
-        move |address| networks.iter().any(|network| network.contains(&address))
-    }
-
-    fn server_networks(&self) -> Vec<IpNet> {
+    pub(crate) fn servers(&self) -> Vec<IpNet> {
         let partners = self.engine.system.partners().flat_map(|(_, partner)| &partner.sources);
         self.engine.trusted.iter().chain(partners).copied().collect()
     }

@@ -4,19 +4,24 @@
 
 mod admin;
 mod auth;
+mod decoding;
 mod file;
+mod fixed;
+mod imports;
 mod limits;
 mod monitoring;
 mod network;
 mod policy;
 mod population;
 mod source;
+mod spelling;
 mod storage;
 #[cfg(test)]
 mod tests;
 mod transports;
 mod values;
 
+pub(crate) use fixed::Fixed;
 pub use source::ConfigError;
 pub use storage::Storage;
 
@@ -52,6 +57,7 @@ pub struct Config {
     pub store: Storage,
     /// Where the keys for access tokens are, if tokens are demanded.
     pub jwks: Option<crate::jwks::Jwks>,
+    pub(crate) fixed: Fixed,
 }
 
 impl Config {
@@ -73,11 +79,11 @@ impl Config {
     fn from_source(source: &Source, folder: &Path) -> Result<Self, ConfigError> {
         source
             .parse()
-            .and_then(|file| Self::build(file, folder))
+            .and_then(|(file, fixed)| Self::build(file, fixed, folder))
             .map_err(|fault| source.locate(fault))
     }
 
-    fn build(file: File, folder: &Path) -> Result<Self, Fault> {
+    fn build(file: File, fixed: Fixed, folder: &Path) -> Result<Self, Fault> {
         let listeners = network::listeners(&file.sip)?;
         let mut engine =
             muster_engine::Settings::new(network::system(&file, &listeners)?, listeners);
@@ -91,7 +97,8 @@ impl Config {
         let config = Self {
             jwks: auth::apply(&file, folder, &engine.system.domain, &mut engine.auth)?,
             api: admin::settings(&file.admin, tls.as_ref())?,
-            directory: population::directory(&file, &engine.system)?,
+            directory: population::directory(&file, folder, &mut engine)?,
+            fixed,
             transport,
             tls,
             dns,

@@ -1,5 +1,7 @@
 //! The directory: users, aliases, areas and labels.
 
+use std::path::Path;
+
 use muster_bodies::{AnswerMode, Point};
 use muster_directory::{
     AliasRule, ConfigError, Directory, MAX_LOCATION_AGE, Place, Settings, UserProfile,
@@ -10,10 +12,17 @@ use toml::Spanned;
 use super::{
     Fault,
     file::{self, Answer, File},
+    imports::{self, ImportedArea},
     set,
 };
 
-pub(super) fn directory(file: &File, system: &System) -> Result<Directory, Fault> {
+/// Also gives `engine` the users' passwords.
+pub(super) fn directory(
+    file: &File,
+    folder: &Path,
+    engine: &mut muster_engine::Settings,
+) -> Result<Directory, Fault> {
+    let (system, passwords) = (&engine.system, &mut engine.auth.passwords);
     let mut settings = Settings::new(&system.domain);
     // The year of a `Time` has a leap day's share, and the directory's has none.
     set(
@@ -26,20 +35,27 @@ pub(super) fn directory(file: &File, system: &System) -> Result<Directory, Fault
     );
     set(&mut settings.max_clients, file.sip.max_clients);
     let areas = file.area.iter().map(|area| Ok((area.name.get_ref().clone(), place(area)?)));
-    let areas = areas.collect::<Result<Vec<_>, Fault>>()?;
+    let mut areas = areas.collect::<Result<Vec<_>, Fault>>()?;
+    let imported = imports::areas(file, folder)?;
+    areas.extend(imported.iter().map(|area| (area.name.clone(), area.place.clone())));
     let labels =
         file.labels.iter().map(|(name, criteria)| (name.get_ref().clone(), criteria.0.clone()));
-    let mut directory =
-        Directory::new(settings, areas, labels).map_err(|error| locate(file, &error))?;
+    let mut directory = Directory::new(settings, areas, labels).map_err(|error| {
+        locate_imported(&imported, &error).unwrap_or_else(|| locate(file, &error))
+    })?;
 
     for alias in &file.alias {
         let (id, max_holders) = (alias.id.get_ref().0.clone(), alias.max_holders.map(usize::from));
         let rule = AliasRule { id, max_holders, take_over: alias.take_over };
         directory.add_alias(rule).map_err(|error| Fault::at(&alias.id, error))?;
     }
-    for user in &file.user {
-        directory.add_user(profile(user, system)?).map_err(|error| Fault::at(&user.id, error))?;
-    }
+    let mut add = |user: &file::User| {
+        let password = user.password.as_ref().map(|secret| secret.0.clone());
+        passwords.extend(password.map(|password| (user.id.get_ref().0.clone(), password)));
+        directory.add_user(profile(user, system)?).map_err(|error| Fault::at(&user.id, error))
+    };
+    file.user.iter().try_for_each(&mut add)?;
+    imports::users(file, folder, add)?;
     let rules = file.short_data.rule.iter().flatten().map(|rule| &rule.only);
     for filter in file.partner.iter().filter_map(|partner| partner.expose.as_ref()).chain(rules) {
         if directory.needs_origin(&filter.get_ref().0) {
@@ -140,4 +156,12 @@ fn locate(file: &File, error: &ConfigError) -> Fault {
         ConfigError::DuplicateAlias(_) | ConfigError::LocationMaxAge => None,
     };
     found.unwrap_or_else(|| Fault::anywhere(error))
+}
+
+fn locate_imported(areas: &[ImportedArea], error: &ConfigError) -> Option<Fault> {
+    let (ConfigError::AreaName(name, _) | ConfigError::DuplicateArea(name)) = error else {
+        return None;
+    };
+    let area = areas.iter().rfind(|area| area.name == *name)?;
+    Some(Fault::in_file(&area.file, area.line, error))
 }

@@ -2,11 +2,13 @@
 
 use std::{fmt, ops::Range, path::Path};
 
-use serde::de::DeserializeOwned;
+use serde::Deserialize;
 use toml::{
     Spanned,
     de::{DeTable, Deserializer},
 };
+
+use super::{Fixed, decoding::decode, file::File, spelling::with_suggestion};
 
 /// Why a configuration is refused, with file, line and column where there are any.
 #[derive(Debug, thiserror::Error)]
@@ -24,38 +26,25 @@ pub(super) struct Source {
 pub(super) struct Fault {
     span: Option<Range<usize>>,
     cause: String,
+    /// Whether the cause is in another file, which it then names.
+    is_elsewhere: bool,
 }
 
 impl Source {
     pub(super) fn new(name: &str, text: &str) -> Self {
-        // A lone CR is an old Mac line end, which TOML does not know.
-        let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
-        Self { name: name.into(), text }
+        Self { name: name.into(), text: plain_lines(text) }
     }
 
     pub(super) fn read(path: &Path) -> Result<Self, ConfigError> {
         let name = path.display().to_string();
         let bytes = std::fs::read(path).map_err(|error| ConfigError(format!("{name}: {error}")))?;
-        let utf16 = |unit: fn([u8; 2]) -> u16| {
-            let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(unit).collect();
-            String::from_utf16(&units).map_err(|error| ConfigError(format!("{name}: {error}")))
-        };
-        let text = match bytes[..] {
-            [0xff, 0xfe, ..] | [1..=127, 0, ..] => utf16(u16::from_le_bytes)?,
-            [0xfe, 0xff, ..] | [0, 1..=127, ..] => utf16(u16::from_be_bytes)?,
-            // A code page cannot be told from another, and a wrong guess would change names.
-            _ => String::from_utf8(bytes).map_err(|error| {
-                let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
-                let line = valid.split(|&byte| byte == b'\n').count();
-                ConfigError(format!(
-                    "{name}:{line}: this line is not UTF-8; save the file as UTF-8"
-                ))
-            })?,
-        };
+        let text = decode(&bytes, None).map_err(|error| {
+            ConfigError(format!("{name}:{}: {error}; save the file as UTF-8", error.line))
+        })?;
         Ok(Self::new(&name, &text))
     }
 
-    pub(super) fn parse<T: DeserializeOwned>(&self) -> Result<T, Fault> {
+    pub(super) fn parse(&self) -> Result<(File, Fixed), Fault> {
         let table = DeTable::parse(&self.text).map_err(|error| {
             let mut fault = Fault::from(error);
             let hint = fault.span.as_ref().and_then(|span| {
@@ -65,10 +54,14 @@ impl Source {
             fault.cause.extend(hint.map(|hint| format!(" ({hint})")));
             fault
         })?;
-        Ok(T::deserialize(Deserializer::from(table))?)
+        let fixed = Fixed::of(table.get_ref());
+        Ok((File::deserialize(Deserializer::from(table))?, fixed))
     }
 
-    pub(super) fn locate(&self, Fault { span, cause }: Fault) -> ConfigError {
+    pub(super) fn locate(&self, Fault { span, cause, is_elsewhere }: Fault) -> ConfigError {
+        if is_elsewhere {
+            return ConfigError(cause);
+        }
         let Some(span) = span else { return ConfigError(format!("{}: {cause}", self.name)) };
         let (line, lead, rest) = self.line_at(span.start);
         let column = lead.chars().count() + 1;
@@ -96,11 +89,19 @@ impl Source {
 
 impl Fault {
     pub(super) fn at<T>(value: &Spanned<T>, cause: impl fmt::Display) -> Self {
-        Self { span: Some(value.span()), cause: cause.to_string() }
+        Self { span: Some(value.span()), ..Self::anywhere(cause) }
     }
 
     pub(super) fn anywhere(cause: impl fmt::Display) -> Self {
-        Self { span: None, cause: cause.to_string() }
+        Self { span: None, cause: cause.to_string(), is_elsewhere: false }
+    }
+
+    pub(super) fn in_file(name: &str, line: usize, cause: impl fmt::Display) -> Self {
+        Self { is_elsewhere: true, ..Self::anywhere(format_args!("{name}: line {line}: {cause}")) }
+    }
+
+    pub(super) fn into_cause(self) -> String {
+        self.cause
     }
 }
 
@@ -126,11 +127,14 @@ const PLAIN_WORDS: [(&str, &str); 15] = [
 impl From<toml::de::Error> for Fault {
     fn from(error: toml::de::Error) -> Self {
         let reword = |cause: String, (theirs, ours)| cause.replace(theirs, ours);
-        Self {
-            span: error.span(),
-            cause: PLAIN_WORDS.into_iter().fold(error.message().into(), reword),
-        }
+        let cause = PLAIN_WORDS.into_iter().fold(error.message().into(), reword);
+        Self { span: error.span(), ..Self::anywhere(with_suggestion(cause)) }
     }
+}
+
+/// Without a byte-order mark, and with LF for the line ends of Windows and of old Macs.
+pub(super) fn plain_lines(text: &str) -> String {
+    text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n")
 }
 
 /// Names what a web page or a word processor has left in a line, which is hard to see there.

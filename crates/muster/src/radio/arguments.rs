@@ -21,8 +21,13 @@ use super::{
 
 const TLS_EXPIRES: u32 = 120;
 
+const EXAMPLES: &str = "\
+Examples:
+  muster client ben@a.example
+  muster client ann@a.example -c 'send role=medic Go to pier 4'";
+
 #[derive(Debug, Args)]
-#[command(after_help = Line::overview())]
+#[command(after_help = format!("{}\n\n{EXAMPLES}", Line::overview()))]
 pub(crate) struct Arguments {
     /// Who you are, such as ann@a.example
     #[arg(value_parser = identity::<McId>)]

@@ -8,6 +8,7 @@ mod lab;
 mod limits;
 mod load;
 mod monitoring;
+mod operating;
 mod phone;
 mod process;
 mod profiles;

@@ -2,6 +2,7 @@
 
 mod checks;
 mod documentation;
+mod imports;
 mod keys;
 mod text;
 
@@ -30,12 +31,21 @@ thread_local! {
                       && cp chain.pem ca.pem && cat chain.pem key.pem >both.pem";
         let made = Command::new("sh").args(["-c", script]).current_dir(&folder).output().unwrap();
         assert!(made.status.success(), "{made:?}");
+        let area = br#"{"type": "Feature", "properties": {"name": "quay", "radius": 7},
+                        "geometry": {"type": "Point", "coordinates": [1, 2]}}"#;
+        for (name, bytes) in [
+            ("areas.json", &area[..]),
+            ("plain.csv", b"id\nb@a.example"),
+            ("users.csv", b"id,org\nb@a.example,K\xf6ln"),
+        ] {
+            std::fs::write(folder.path().join(name), bytes).unwrap();
+        }
         folder
     };
 }
 
 /// [`BASE`] with these lines of `table.key = value`. One without a value takes the key out.
-/// `$PKI` is a folder with `ca.pem`, `chain.pem`, `key.pem` and `both.pem`.
+/// `$PKI` is a folder with `ca.pem`, `chain.pem`, `key.pem` and `both.pem`, and files to import.
 fn file_with(lines: &str) -> String {
     let lines = match lines.contains("$PKI") {
         true => PKI.with(|folder| lines.replace("$PKI", folder.path().to_str().unwrap())),
@@ -81,6 +91,7 @@ fn changes_nothing(lines: &str) -> bool {
             monitor,
             store,
             jwks,
+            fixed: _,
         } = load(lines);
         // From its table of users on, a directory prints random hashes.
         let head = format!("{directory:?}").split_once("UserTable").unwrap().0.to_owned();
