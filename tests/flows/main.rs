@@ -17,6 +17,7 @@ mod refusals;
 mod registration;
 mod reload;
 mod robustness;
+mod secure_routes;
 mod short_data;
 mod steps;
 mod trust;

@@ -3,7 +3,7 @@
 use std::{net::IpAddr, time::Duration};
 
 use muster_engine::PeerStatus;
-use muster_sip::{Answer, Health, Record, RecordKind};
+use muster_sip::{Answer, Flow, Health, Record, RecordKind, Transport};
 use muster_tests::{Packet, address_of};
 
 use crate::short_data::post::*;
@@ -198,4 +198,99 @@ fn a_server_that_shuts_down_waits_for_no_probe() {
     assert!(!world.engine(A, |engine, _| engine.is_quiet()));
     world.engine(A, |engine, now| engine.shut_down(now));
     assert!(world.engine(A, |engine, _| engine.is_quiet()));
+}
+
+#[test]
+fn an_invitation_that_a_dead_partner_answers_late_is_cancelled_or_ended() {
+    for (late, ending) in [(180, "CANCEL"), (200, "BYE")] {
+        let (mut world, mut ann) = (probing().without(B).start(), ann());
+        let mut partner = CALL.partner("pf", B, A);
+        world.advance(seconds(64));
+        let request = CALL.by_list(&mut ann, &["eve"]);
+        ann.send(&mut world, &request);
+        world.advance(T1);
+        assert!(ann.outcome(&mut world, &request).unwrap().status() >= 400);
+        let invite = partner.expect(&mut world, "INVITE");
+        partner.answer(&mut world, &invite, late);
+        assert_eq!(partner.expect(&mut world, ending).call_id(), invite.call_id());
+        assert_eq!(partner.requests(&mut world, "ACK").len(), usize::from(late == 200));
+    }
+}
+
+#[test]
+fn one_lost_datagram_loses_no_request_to_a_partner_that_counts_as_dead() {
+    let (mut world, mut ann) = (probing().without(B).start(), ann());
+    let mut partner = CALL.partner("pf", B, A);
+    let request = CALL.by_list(&mut ann, &["eve"]);
+    ann.send(&mut world, &request);
+    let invite = partner.expect(&mut world, "INVITE");
+    partner.send(&mut world, &partner.response(&invite, 200).part(SDP, sdp(&partner)));
+    let accepted = ann.outcome(&mut world, &request).unwrap();
+    world.advance(seconds(64));
+    assert_eq!(status(&mut world).health, Health::Down);
+
+    CALL.finish(&mut world, &mut ann, &accepted);
+    send_text(&mut world, "ann", &listed(&["eve"]), "hi");
+    world.advance(3 * T1);
+    let sent = world.receive(partner.address);
+    for method in ["BYE", "MESSAGE"] {
+        let first = sent.iter().find(|it| it.is(method)).expect(method);
+        assert_eq!(sent.iter().filter(|it| it.bytes == first.bytes).count(), 3, "{method}");
+    }
+}
+
+#[test]
+fn a_dead_partner_is_probed_again_after_ten_seconds() {
+    let mut world = probing().start();
+    cut_off(&mut world);
+    world.advance(seconds(64));
+    world.set_fate(|_| Fate::Deliver);
+    for (wait, health) in [(9, Health::Down), (1, Health::Up)] {
+        world.advance(seconds(wait));
+        assert_eq!(status(&mut world).health, health);
+    }
+}
+
+fn behind_core(is_probed: bool) -> World {
+    let keys = format!("core = 'sip:127.0.1.3'\n[probe]\ncore = {is_probed}");
+    probing().without(B).config(A, &keys).servers()
+}
+
+#[test]
+fn a_core_that_is_not_to_be_probed_is_not_probed_for_a_partner_behind_it() {
+    for is_probed in [false, true] {
+        let mut world = behind_core(is_probed);
+        world.advance(seconds(60));
+        assert_eq!(probes(&mut world).len(), usize::from(is_probed));
+    }
+}
+
+#[test]
+fn a_request_from_any_tcp_port_of_the_core_shows_life() {
+    let (mut world, mut core) = (behind_core(true), Peer::client(3, "ben"));
+    world.advance(seconds(64));
+    assert_eq!(status(&mut world).health, Health::Down);
+    let remote = (core.address.ip(), 40_000).into();
+    let flow = Flow { transport: Transport::Tcp, local: address_of(A), remote };
+    let register = core.register().bytes();
+    world.engine(A, |engine, now| {
+        engine.handle_sip(now, |it| it.handle_message(now, flow, register))
+    });
+    assert_eq!(status(&mut world).health, Health::Up);
+}
+
+#[test]
+fn a_probe_that_cannot_be_sent_does_not_outweigh_what_was_heard_since() {
+    let (mut world, mut partner) = (probing().without(B).servers(), SDS.partner("pf", B, A));
+    world.advance(seconds(59));
+    let flow = Flow { transport: Transport::Udp, local: address_of(A), remote: address_of(B) };
+    let sign_of_life = partner.request("OPTIONS", "sip:a.example").bytes();
+    world.engine(A, |engine, now| {
+        let now = now + seconds(1);
+        engine.handle_timeout(now);
+        let probe = engine.poll_transmit().unwrap();
+        engine.handle_sip(now, |it| it.handle_message(now, flow, sign_of_life));
+        engine.handle_sip(now, |it| it.handle_undelivered(now, probe));
+        assert_eq!(engine.peers()[0].health, Health::Up);
+    });
 }

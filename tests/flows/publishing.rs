@@ -250,3 +250,41 @@ fn a_faulty_publish_is_told_why_and_changes_nothing() {
         assert_eq!(clients(&mut world), 1);
     }
 }
+
+#[test]
+fn a_second_device_that_only_publishes_leaves_the_first_one_bound() {
+    for instance in ["", ";+sip.instance=\"<urn:uuid:1>\""] {
+        let mut world = scene().servers();
+        let (mut first, mut second) = (Peer::client(2, "ben"), Peer::client(4, "ben"));
+        accepted(&mut world, &mut first, |it| {
+            it.register().set("Contact", it.contact() + instance)
+        });
+        let ok = accepted(&mut world, &mut second, |it| authorising(CALL, it, "urn:uuid:2", "t"));
+        assert_eq!(clients(&mut world), 2);
+        accepted(&mut world, &mut second, |it| following(CALL, it, &ok, 0));
+        world.log_on("ann", "ann");
+        send_text(&mut world, "ann", &muster_client::Addressees::List(vec![id("ben")]), "hello");
+        first.accept(&mut world, "MESSAGE");
+        assert_eq!(clients(&mut world), 1);
+    }
+}
+
+#[test]
+fn a_log_off_lapses_with_the_registration_that_the_core_no_longer_refreshes() {
+    for (waits, restarts) in [(&[600][..], false), (&[599, 599, 600], false), (&[599, 900], true)] {
+        let scene = Scene::default().config(A, "max_expires = 900");
+        let (mut world, mut core) = (scene.servers(), Peer::client(3, "ben"));
+        let register = |it: &mut Peer| third_party(it, "ben").header("Expires", 600);
+        accepted(&mut world, &mut core, register);
+        let ok = accepted(&mut world, &mut core, |it| authorising(CALL, it, "urn:uuid:1", "t"));
+        accepted(&mut world, &mut core, |it| following(CALL, it, &ok, 0));
+        for &wait in waits {
+            if restarts && wait == 900 {
+                world.start_server(&scene.file(A));
+            }
+            world.advance(seconds(wait));
+            accepted(&mut world, &mut core, register);
+            assert_eq!(clients(&mut world), usize::from(wait >= 600), "{waits:?}");
+        }
+    }
+}

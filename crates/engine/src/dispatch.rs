@@ -38,6 +38,9 @@ impl Procedures {
             return Err(shutting_down());
         }
         sender::check_source(self, cx, &mut incoming).map_err(Reply::stateless)?;
+        if incoming.flow.transport.is_reliable() && !incoming.request.is_direct() {
+            self.peers.note_request(cx, None, incoming.flow.remote.ip());
+        }
         self.dispatch_admitted(cx, incoming)
     }
 
@@ -58,7 +61,7 @@ impl Procedures {
         };
         // The body says best which service is meant: several functions may share one PSI.
         let service = service.into_iter().chain(Service::ALL).find(has_body_of).or(service);
-        let request = McRequest::read(incoming, parts, service.unwrap_or(Service::Mcptt))?;
+        let mut request = McRequest::read(incoming, parts, service.unwrap_or(Service::Mcptt))?;
         // This is how a client becomes known, so it need not be known yet.
         if self.is_service_publish(&request) {
             self.gate.limits.check_parts(&request.parts)?;
@@ -69,7 +72,10 @@ impl Procedures {
         match sender {
             Sender::User(user) => self.dispatch_from_user(cx, &request, addressee, &user),
             Sender::Partner(partner) => {
-                self.peers.note_request(cx, partner, request.incoming.flow.remote.ip());
+                self.peers.note_request(cx, Some(partner), request.incoming.flow.remote.ip());
+                if let Some(name) = &cx.system.partner(partner).tls_name {
+                    request.incoming.request.mark_certified(name);
+                }
                 self.dispatch_from_partner(cx, &request, &addressee, partner)
             }
         }

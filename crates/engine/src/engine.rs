@@ -113,13 +113,13 @@ impl Engine {
             publications: Publications::default(),
             locations: Locations::new(settings.location),
             aliases: Aliases::default(),
+            call_relay: CallRelay::new(&settings.sessions.media),
             bundles: Bundles::new(settings.sessions.media.clone()),
             sessions: Sessions::new(settings.sessions),
             short_data: ShortData::new(settings.short_data),
             inquiries: Inquiries::new(&settings.interconnect),
             watches: Watches::new(&settings.interconnect),
             message_relay: MessageRelay::default(),
-            call_relay: CallRelay::default(),
             subscription_relay: SubscriptionRelay::default(),
         };
         let sip =

@@ -62,7 +62,10 @@ impl Procedures {
                     }
                 }
             }
-            Change::Publications(user, Some(all)) => self.publications.restore(cx, &user, all),
+            Change::Publications(user, Some(all)) => {
+                let latest = cx.now + self.max_expires;
+                self.publications.restore(cx, &user, all, latest);
+            }
             Change::Aliases(user, service, aliases) => {
                 // One that the user may no longer hold does not take the others with it.
                 let mut held = Vec::new();

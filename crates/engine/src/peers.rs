@@ -69,6 +69,8 @@ impl Peers {
             (Some(id), target, partner.named_route(), partner.is_probed)
         });
         let peers = core.into_iter().chain(partners).map(|(partner, target, route, is_probed)| {
+            // It is the core that would be asked.
+            let is_probed = is_probed && (settings.core || !cx.sip.is_behind_proxy(target));
             let key = cx.sip.watch_peer(cx.now, target, is_probed.then_some(settings.probing));
             let name = route.map(|route| cx.sip.watch_name(cx.now, route));
             let has_address = !cx.sip.peer_addresses(key).is_empty();
@@ -86,9 +88,14 @@ impl Peers {
         self.all.drain(..).for_each(|peer| cx.sip.unwatch_peer(cx.now, peer.key));
     }
 
-    /// A partner may send from another port than it listens on.
-    pub(crate) fn note_request(&self, cx: &mut Context<'_>, partner: PartnerId, source: IpAddr) {
-        if let Some(peer) = self.all.iter().find(|peer| peer.partner == Some(partner)) {
+    /// A partner, or with `None` the core, may send from another port than it listens on.
+    pub(crate) fn note_request(
+        &self,
+        cx: &mut Context<'_>,
+        partner: Option<PartnerId>,
+        source: IpAddr,
+    ) {
+        if let Some(peer) = self.all.iter().find(|peer| peer.partner == partner) {
             cx.sip.note_life(cx.now, peer.key, source);
         }
     }

@@ -1,9 +1,6 @@
 //! The service settings that clients have published, for as long as they last (RFC 3903 §6).
 
-use std::{
-    collections::{HashMap, HashSet},
-    time::Instant,
-};
+use std::{collections::HashMap, time::Instant};
 
 use muster_bodies::{AnswerMode, McId, Service};
 use muster_directory::{User, UserProfile};
@@ -18,7 +15,8 @@ pub(crate) struct Publications {
     by_user: HashMap<McId, Published>,
     timers: TimerQueue<McId>,
     /// Those whom the core still has registered, and whom its refreshes must not bring back.
-    logged_off: HashSet<McId>,
+    /// Each has a timer for the end of that registration.
+    logged_off: HashMap<McId, Option<Instant>>,
 }
 
 #[derive(Debug)]
@@ -54,8 +52,8 @@ impl Publications {
         let _ = cx.directory.set_answer_mode(user, mode.unwrap_or(configured));
 
         let deadline = all.iter().map(|it| clock.instant(it.expires)).min();
+        self.unmark(user);
         self.timers.set(user.clone(), &mut timer, deadline);
-        self.logged_off.remove(user);
         cx.journal.record(Change::Publications(user.clone(), deadline.map(|_| all.clone())));
         if deadline.is_some() {
             self.by_user.insert(user.clone(), Published { all, configured, timer });
@@ -78,27 +76,46 @@ impl Publications {
         }
     }
 
-    pub(crate) fn note_log_off(&mut self, cx: &mut Context<'_>, user: &McId) {
+    /// The user has logged off, and the core's registration runs `until` then.
+    pub(crate) fn note_log_off(&mut self, cx: &mut Context<'_>, user: &McId, until: Instant) {
         self.set(cx, user, Vec::new());
-        self.logged_off.insert(user.clone());
+        self.timers.set(
+            user.clone(),
+            self.logged_off.entry(user.clone()).or_default(),
+            Some(until),
+        );
         cx.journal.record(Change::Publications(user.clone(), Some(Vec::new())));
     }
 
-    pub(crate) fn has_logged_off(&self, user: &McId) -> bool {
-        self.logged_off.contains(user)
+    /// Takes the core's refresh of a registration. Returns whether the user has logged off.
+    pub(crate) fn prolong_log_off(&mut self, user: &McId, until: Instant) -> bool {
+        let timer = self.logged_off.get_mut(user);
+        timer.map(|timer| self.timers.set(user.clone(), timer, Some(until))).is_some()
     }
 
     /// The user has been authorised anew, or the registration is over.
     pub(crate) fn forget_log_off(&mut self, cx: &mut Context<'_>, user: &McId) {
-        if self.logged_off.remove(user) {
+        if self.unmark(user) {
             cx.journal.record(Change::Publications(user.clone(), None));
         }
     }
 
-    /// Takes a stored row, after the user's bindings.
-    pub(crate) fn restore(&mut self, cx: &mut Context<'_>, user: &McId, all: Vec<Publication>) {
+    fn unmark(&mut self, user: &McId) -> bool {
+        let timer = self.logged_off.remove(user);
+        timer.map(|mut timer| self.timers.set(user.clone(), &mut timer, None)).is_some()
+    }
+
+    /// Takes a stored row, after the user's bindings. A log-off is stored without its end, so it
+    /// lasts until `latest`, when any registration must have been refreshed.
+    pub(crate) fn restore(
+        &mut self,
+        cx: &mut Context<'_>,
+        user: &McId,
+        all: Vec<Publication>,
+        latest: Instant,
+    ) {
         match all.is_empty() && cx.directory.user(user).is_some() {
-            true => self.note_log_off(cx, user),
+            true => self.note_log_off(cx, user, latest),
             false => self.set(cx, user, all),
         }
     }
@@ -113,6 +130,7 @@ impl Publications {
 
     pub(crate) fn handle_timeout(&mut self, cx: &mut Context<'_>) {
         while let Some(user) = self.timers.pop_due(cx.now) {
+            self.forget_log_off(cx, &user);
             self.review(cx, &user);
         }
     }

@@ -229,11 +229,22 @@ fn clients_of(
         .cloned()
         .partition(|client| is_of(client, publication));
     rest.retain(|client| !others.iter().any(|other| is_of(client, other)));
+    rest.retain(|client| !is_another_device(client, incoming, publication));
     let is_sender = |client: &Binding| client.target.flow() == Some(incoming.flow);
     if rest.iter().any(is_sender) {
         rest.retain(is_sender);
     }
     if own.is_empty() { rest } else { own }
+}
+
+/// Whether `client`, which does not have the publisher's ID, is plainly not the publisher: it is at
+/// another address and Contact, and it has an ID of its own or no proxy stands before either.
+fn is_another_device(client: &Binding, incoming: &Incoming, publication: &Publication) -> bool {
+    let Incoming { request, flow, .. } = incoming;
+    let is_elsewhere = client.target.flow().is_some_and(|it| it.remote.ip() != flow.remote.ip())
+        && request.addresses("Contact").all(|contact| contact.uri() != client.target.uri);
+    let is_straight = client.target.route.is_empty() && request.list("Via").count() == 1;
+    publication.client_id.is_some() && is_elsewhere && (client.client_id.is_some() || is_straight)
 }
 
 /// The binding of a client that no REGISTER has told us of. It is reached at its Contact if the
@@ -284,6 +295,7 @@ fn log_off(
     clients: Vec<Binding>,
 ) {
     let service = publication.service;
+    let registered_until = clients.iter().map(|client| client.expires).fold(cx.now, Instant::max);
     for mut client in clients {
         let sharing = Vec::from_iter(others.iter().filter(|it| shares(&client, it, publication)));
         if sharing.iter().any(|other| other.service == service) {
@@ -305,7 +317,7 @@ fn log_off(
     tracing::debug!(%user, %service, "logged off");
     let bindings = cx.directory.user(user).map(User::bindings).unwrap_or_default();
     if bindings.is_empty() {
-        return procedures.publications.note_log_off(cx, user);
+        return procedures.publications.note_log_off(cx, user, registered_until);
     }
     let is_needed = |client: &Binding| {
         client.serves(service) && !others.iter().any(|other| shares(client, other, publication))

@@ -108,9 +108,10 @@ pub(crate) fn handle_register(
     let granted = granted.map(|asked| procedures.max_expires.as_secs().min(asked.into()));
     let ok = Reply::new(StatusCode::OK).with(|it| it.optional_header("Expires", granted));
     // The core's registration outlives a log-off by PUBLISH, and its refresh authorises nobody.
-    let is_refresh =
-        third_party && services.is_empty() && bindings.iter().any(|new| new.expires > cx.now);
-    let has_left = |user: &&User| is_refresh && procedures.publications.has_logged_off(user.id());
+    let until = bindings.iter().map(|new| new.expires).fold(cx.now, Instant::max);
+    let is_refresh = third_party && services.is_empty() && until > cx.now;
+    let mut has_left =
+        |user: &&User| is_refresh && procedures.publications.prolong_log_off(user.id(), until);
     let Some(user) = user.filter(|user| !has_left(user)) else {
         cx.sip.respond(cx.now, incoming.key, ok);
         return Ok(());

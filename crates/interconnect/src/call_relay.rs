@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use muster_bodies::{GroupId, Icsi, Info, McId, Service, media_type};
+use muster_media::{MsrpPeer, MsrpTls};
 use muster_sip::{
     CallEvent, CallKey, Contact, Content, End, Reply, Request, Response, StatusCode, TimerQueue,
 };
@@ -28,6 +29,7 @@ pub struct CallRelay {
     sides: SparseSecondaryMap<CallKey, Side>,
     members: Members,
     timers: TimerQueue<CallKey>,
+    requires_tls: bool,
 }
 
 /// One of the two calls of a relay.
@@ -49,6 +51,11 @@ struct Side {
 }
 
 impl CallRelay {
+    /// A relay that lets only those data sessions pass which `media` allows.
+    pub fn new(media: &muster_media::Settings) -> Self {
+        Self { requires_tls: media.data.tls == MsrpTls::Required, ..Self::default() }
+    }
+
     /// Invites the user that a partner's INVITE names.
     pub fn deliver(
         &mut self,
@@ -63,7 +70,7 @@ impl CallRelay {
         let route = Route::to(cx.system, cx.directory, request.service, &id)
             .map_err(|why| why.refusal(request.service, &id))?;
         let hops = request.hops_left()?;
-        require_offer(request)?;
+        self.check_offer(request)?;
         self.check_room()?;
 
         let mode = cx
@@ -102,7 +109,7 @@ impl CallRelay {
         request: &McRequest,
         forwarding: &Forwarding,
     ) -> Result<(), Reply> {
-        require_offer(request)?;
+        self.check_offer(request)?;
         self.check_room()?;
         let inbound = cx.sip.take_call(cx.now, &request.incoming, own_contact(forwarding.icsi));
         let outbound =
@@ -163,6 +170,13 @@ impl CallRelay {
                 cx.sip.answer(cx.now, other, relayed(&outcome));
                 self.unpair(key);
             }
+            CallEvent::Offer(request)
+                if self.requires_tls
+                    && let Some(sdp) = request.sdp()
+                    && let Err(refusal) = check_tls(side.icsi, &sdp) =>
+            {
+                cx.sip.answer(cx.now, key, refusal);
+            }
             CallEvent::Offer(request) => side.relay_offer(cx, &self.members, key, &request),
             CallEvent::Updated(outcome) => {
                 if let Some(sdp) =
@@ -174,6 +188,7 @@ impl CallRelay {
             }
             CallEvent::Description(sdp) => {
                 if side.sdp.as_ref() != Some(&sdp)
+                    && (!self.requires_tls || check_tls(side.icsi, &sdp).is_ok())
                     && cx.sip.reinvite(cx.now, other, Content::default().sdp(&sdp))
                 {
                     side.sdp = Some(sdp);
@@ -214,6 +229,11 @@ impl CallRelay {
     /// How many calls pass through.
     pub fn count(&self) -> usize {
         self.sides.len().div_ceil(2)
+    }
+
+    fn check_offer(&self, request: &McRequest) -> Result<(), Reply> {
+        let sdp = request.parts.get(media_type::SDP).ok_or_else(no_offer)?;
+        if self.requires_tls { check_tls(request.icsi(), sdp) } else { Ok(()) }
     }
 
     fn check_room(&self) -> Result<(), Reply> {
@@ -372,8 +392,12 @@ impl Side {
     }
 }
 
-fn require_offer(request: &McRequest) -> Result<(), Reply> {
-    request.parts.get(media_type::SDP).map(drop).ok_or_else(no_offer)
+fn check_tls(icsi: Icsi, offer: &[u8]) -> Result<(), Reply> {
+    match icsi.service() {
+        Service::Mcptt => Ok(()),
+        Service::Mcdata => MsrpPeer::check_tls(offer)
+            .map_err(|error| Reply::new(StatusCode::NotAcceptableHere).warning(error)),
+    }
 }
 
 fn no_offer() -> Reply {

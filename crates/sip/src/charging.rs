@@ -1,16 +1,18 @@
 //! P-Charging-Vector (RFC 7315 §4.6), by which networks match their records of one request.
 
-use crate::{Head, split_params};
+use crate::{Head, Request, split_params};
 
 /// A longer vector is ignored, since every request and response that it leads to would repeat it.
 const MAX_LENGTH: usize = 1024;
 
-impl Head {
-    /// The charging identifier, as written.
+impl Request {
+    /// The charging identifier, as written. A [direct](Request::is_direct) client has no say in it.
     pub fn icid(&self) -> Option<&str> {
-        icid_in(self.charging_vector()?)
+        icid_in(self.charging_vector().filter(|_| !self.is_direct())?)
     }
+}
 
+impl Head {
     /// What a response repeats of the vector: the identifier and the sender's network.
     pub(crate) fn charging_echo(&self) -> Option<Box<str>> {
         let vector = self.charging_vector()?;

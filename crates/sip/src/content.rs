@@ -46,7 +46,7 @@ impl Content {
         fields.fold(self, |content, (name, value)| content.header(name, value))
     }
 
-    /// Makes a request go out under the [charging identifier](Head::icid) of the one that caused it.
+    /// Makes a request go out under the [charging identifier](crate::Request::icid) of the one that caused it.
     pub fn charged_to(self, icid: Option<Arc<str>>) -> Self {
         Self { icid, ..self }
     }

@@ -88,6 +88,7 @@ impl Dialog {
         let from = request.from().uri();
         let target = Target::new(contact_of(request).unwrap_or_else(|| from.clone()))
             .through(route_of(request));
+        let target = certified(target, request.certified_name.as_deref());
         Self {
             call_id: request.call_id().into(),
             local_uri: request.to().uri().as_str().into(),
@@ -105,7 +106,10 @@ impl Dialog {
         let pinned = self.target.flow().filter(|_| self.target.is_pinned());
         let target = match (contact_of(message), pinned) {
             (Some(uri), Some(pinned)) => Target::new(uri).through(route).pinned_to(pinned),
-            (Some(uri), None) => Target::new(uri).through(route).seen_on(flow),
+            (Some(uri), None) => certified(
+                Target::new(uri).through(route).seen_on(flow),
+                self.target.certified_name(),
+            ),
             (None, _) => self.target.clone(),
         };
         Self { remote_tag: tag.into(), target, max_forwards: 70, ..self.clone() }
@@ -187,6 +191,14 @@ impl Dialog {
             max_forwards: self.max_forwards,
             contact: None,
         }
+    }
+}
+
+/// With a route set the next hop is a proxy, which proves a name of its own.
+fn certified(target: Target, name: Option<&str>) -> Target {
+    match name.filter(|_| target.route.is_empty()) {
+        Some(name) => target.certified_as(name),
+        None => target,
     }
 }
 

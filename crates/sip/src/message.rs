@@ -27,6 +27,7 @@ pub struct Request {
     uri: Uri,
     pub(crate) peer_names: PeerNames,
     is_direct: bool,
+    pub(crate) certified_name: Option<Box<str>>,
     common: Common,
 }
 
@@ -103,6 +104,7 @@ impl Message {
         match checked {
             Ok((common, StartLine::Request(_, uri))) => Ok(Self::Request(Request {
                 is_direct: false,
+                certified_name: None,
                 uri,
                 peer_names: PeerNames::default(),
                 common: Common { head, ..common },
@@ -184,6 +186,12 @@ impl Request {
     /// Says that it [is direct](Request::is_direct).
     pub fn mark_direct(&mut self) {
         self.is_direct = true;
+    }
+
+    /// Says that its sender is [known by `name`](crate::Target::certified_as), for the dialog that
+    /// it may create.
+    pub fn mark_certified(&mut self, name: &str) {
+        self.certified_name = Some(name.into());
     }
 
     /// Max-Forwards; 70 if it is absent or unreadable.

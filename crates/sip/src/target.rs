@@ -14,6 +14,8 @@ pub struct Target {
     path: Path,
     /// What the next hop must prove on TLS, if not the host in its URI.
     tls_name: Option<Arc<str>>,
+    /// Whether that name is the peer's own, wherever it is.
+    is_certified: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -28,7 +30,13 @@ enum Path {
 impl Target {
     /// A peer that is reached at the address in its URI.
     pub fn new(uri: Uri) -> Self {
-        Self { uri, route: Arc::default(), path: Path::Unknown, tls_name: None }
+        Self {
+            uri,
+            route: Arc::default(),
+            path: Path::Unknown,
+            tls_name: None,
+            is_certified: false,
+        }
     }
 
     /// Passes these proxies first.
@@ -80,6 +88,31 @@ impl Target {
         Self { tls_name: Some(host.into()), ..self }
     }
 
+    /// Like [`Target::verified_as`], for a peer that is known by `name` alone. It is reached without
+    /// the outbound proxy, and must prove the name in its dialogs too, unless they have a route set.
+    pub fn certified_as(self, name: &str) -> Self {
+        Self { is_certified: true, ..self.verified_as(name) }
+    }
+
+    /// The name that it is [certified](Target::certified_as) under.
+    pub(crate) fn certified_name(&self) -> Option<&str> {
+        self.tls_name.as_deref().filter(|_| self.is_certified)
+    }
+
+    /// A loose route to the server that it is sent to by TLS, where no Route names that.
+    pub(crate) fn secure_hop(&self) -> Option<Uri> {
+        let server = match &self.path {
+            _ if !self.route.is_empty() || !self.needs_tls() => return None,
+            Path::Fixed(flow) => flow.remote.to_string(),
+            Path::ByWayOf(hop) => match hop.port() {
+                Some(port) => format!("{}:{port}", hop.host()),
+                None => hop.host().to_owned(),
+            },
+            _ => return None,
+        };
+        format!("sips:{server};lr").parse().ok()
+    }
+
     /// The flow that is known to lead to the peer.
     pub fn flow(&self) -> Option<Flow> {
         match self.path {
@@ -110,18 +143,16 @@ impl Target {
         self.uri.scheme() == Scheme::Sips || self.first().scheme() == Scheme::Sips
     }
 
+    pub(crate) fn asks_for_tls(uri: &Uri) -> bool {
+        uri.scheme() == Scheme::Sips
+            || uri.params().get("transport").is_some_and(|name| name.eq_ignore_ascii_case("tls"))
+    }
+
     /// Whether nothing but TLS will do: a URI asks for it, or the peer is known to use it.
     pub(crate) fn needs_tls(&self) -> bool {
-        let asks = |uri: &Uri| {
-            uri.scheme() == Scheme::Sips
-                || uri
-                    .params()
-                    .get("transport")
-                    .is_some_and(|name| name.eq_ignore_ascii_case("tls"))
-        };
         self.uri.scheme() == Scheme::Sips
-            || asks(self.first())
-            || matches!(&self.path, Path::ByWayOf(proxy) if asks(proxy))
+            || Self::asks_for_tls(self.first())
+            || matches!(&self.path, Path::ByWayOf(proxy) if Self::asks_for_tls(proxy))
             || self.flow().is_some_and(|flow| flow.is_secure())
     }
 

@@ -76,7 +76,9 @@ impl Envelope<'_> {
         }
         // Our Call-IDs are random, so one is as unique as a new identifier must be.
         let is_first = settings.outbound_proxy.is_some() && self.to.1.is_empty();
-        if let Some(icid) = content.icid.as_deref().or(is_first.then_some(self.call_id)) {
+        let icid = content.icid.as_deref().or(is_first.then_some(self.call_id));
+        // RFC 7315 §4.6: the vector stays within the trust domain.
+        if let Some(icid) = icid.filter(|_| !self.target.is_pinned()) {
             out.extend(["P-Charging-Vector: icid-value=", icid]);
             out.extend([";orig-ioi=", &settings.name, "\r\n"]);
         }

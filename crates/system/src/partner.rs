@@ -98,6 +98,12 @@ impl Partner {
         Self { targets: self.targets.map(|roles| roles.map(|it| it.verified_as(host))), ..self }
     }
 
+    /// Has it known by `name` in its certificate, whichever side connects, and so reached directly.
+    pub fn certified_as(self, name: &str) -> Self {
+        let targets = self.targets.map(|roles| roles.map(|it| it.certified_as(name)));
+        Self { targets, tls_name: Some(name.into()), ..self }
+    }
+
     /// Its route, if that has a host name.
     pub fn named_route(&self) -> Option<&Uri> {
         self.named_route.as_ref()

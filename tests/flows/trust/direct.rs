@@ -350,3 +350,20 @@ fn an_outsider_is_answered_once_and_leaves_no_state_and_a_short_log_line() {
         assert!(answer.is(&format!("SIP/2.0 {status}")), "{}", answer.text());
     }
 }
+
+#[test]
+fn a_direct_client_neither_sets_nor_learns_a_charging_identifier() {
+    const VECTOR: &str = "P-Charging-Vector";
+    let (mut world, mut ann, mut dan) =
+        (scene().servers(), outsider(1, "ann"), Peer::client(4, "dan"));
+    assert_eq!(ask_as(&mut world, &mut ann, "ann", Peer::register).status(), 200);
+    let register = dan.register();
+    dan.ask(&mut world, &register);
+
+    let forged = |it: &mut Peer| SDS.by_list(it, &["dan"]).header(VECTOR, "icid-value=forged");
+    assert_eq!(ask_as(&mut world, &mut ann, "ann", forged).status(), 202);
+    assert_eq!(dan.accept(&mut world, "MESSAGE").get(VECTOR), None);
+    let request = SDS.by_list(&mut dan, &["ann"]).header(VECTOR, "icid-value=inner");
+    assert_eq!(dan.ask(&mut world, &request).status(), 202);
+    assert_eq!(ann.accept(&mut world, "MESSAGE").get(VECTOR), None);
+}

@@ -134,7 +134,7 @@ fn a_partner_with_a_certificate_name_is_believed_by_that_alone() {
     let (home, away) = (address_of(B), ([127, 0, 2, 1], 5060).into());
     for (sources, from_away) in [("", 200), ("sources = ['127.0.0.12']", 403)] {
         let keys = format!("tls_name = 'mc.b.example'\n{sources}");
-        let mut world = Scene::default().without(B).partner(A, B, &keys).start();
+        let mut world = crate::secure_routes::start(&keys);
         let mut partner = CALL.partner("cf", B, A);
         for (address, transport, name, status) in [
             (home, Transport::Udp, None, 403),

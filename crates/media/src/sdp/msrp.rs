@@ -70,6 +70,13 @@ impl MsrpPeer {
         Ok(Self::read(&Description::parse(sdp)?, Role::Answer, MsrpTls::Optional)?.0)
     }
 
+    /// Checks that an offer which others will answer leaves them no message stream without TLS.
+    pub fn check_tls(sdp: &[u8]) -> Result<(), SdpError> {
+        let sdp = Description::parse(sdp)?;
+        let is_plain = sdp.streams("message").any(|it| it.is_open() && !it.has_protocol(SECURE));
+        if is_plain { Err(SdpError::NoTls) } else { Ok(()) }
+    }
+
     /// Whether it will send messages.
     pub fn sends(&self) -> bool {
         self.direction.sends

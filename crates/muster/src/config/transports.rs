@@ -125,6 +125,10 @@ fn check_needs(file: &File, tls: &tls::Settings, client_auth: ClientAuth) -> Res
             "with tls.client_certificates off, no partner can prove a name",
         ));
     }
+    let mut certified = file.partner.iter().filter(|partner| partner.tls_name.is_some());
+    if let Some(partner) = certified.find(|partner| !is_secure(&partner.route.get_ref().0.0)) {
+        return Err(Fault::at(&partner.route, "a partner with tls_name needs a sips: route"));
+    }
     if !tls.authorities.is_empty() {
         return Ok(());
     }
@@ -164,9 +168,13 @@ pub(super) fn dns(
     let is_wanted = settings != dns::Settings::default()
         || sip.listeners.iter().any(|listener| !listener.address.ip().is_loopback())
         || hops(file).any(|route| route.get_ref().0.0.ip().is_none());
-    // NAPTR, SRV and addresses are asked in turn.
-    sip.dns =
-        is_wanted.then(|| DnsSettings { timeout: 4 * settings.timeout, ..Default::default() });
+    sip.dns = is_wanted.then(|| DnsSettings {
+        // NAPTR, SRV and addresses are asked in turn.
+        timeout: 4 * settings.timeout,
+        // Without an authority no server could be verified.
+        may_choose_tls: file.tls.authorities.iter().flatten().next().is_some(),
+        ..Default::default()
+    });
     Ok(is_wanted.then_some(settings))
 }
 
@@ -208,20 +216,16 @@ pub(super) fn partner(entry: &file::Partner, mut partner: Partner) -> Partner {
     if route.ip().is_none() {
         partner = partner.by_way_of(route.clone());
     }
-    partner.tls_name = entry.tls_name.as_ref().map(|name| name.get_ref().0.0.clone());
-    if partner.tls_name.is_some() && !is_secure(route) {
-        tracing::warn!(
-            partner = partner.domain,
-            "the route of a partner with tls_name is not sips:"
-        );
-    }
+    partner = match &entry.tls_name {
+        Some(name) => partner.certified_as(&name.get_ref().0.0),
+        None => partner.verified_as(route.host()),
+    };
     if partner.tls_name.is_some() || entry.sources.is_some() {
         partner.sources = entry.sources.iter().flatten().map(|source| source.0.0).collect();
         partner.is_believed_at_route = false;
     }
     partner.is_probed = entry.probe.unwrap_or_else(|| is_probed_by_default(route));
-    let name = partner.tls_name.clone();
-    partner.verified_as(name.as_deref().unwrap_or(route.host()))
+    partner
 }
 
 /// The flow to a next hop. If that is a name, the remote address is unspecified.

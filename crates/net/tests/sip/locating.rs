@@ -106,9 +106,11 @@ async fn a_host_is_found_through_an_alias_in_either_address_family() {
     for ip in LOOPBACKS {
         let (mut sockets, b) = (bind(ip, Options::default()).0, plain(ip, 200));
         let alias = record("b.test", RData::CNAME(CNAME(name("host.test"))));
-        serve(vec![alias, host("host.test", ip)], &mut sockets, PATIENT).await;
+        let mut asked = serve(vec![alias, host("host.test", ip)], &mut sockets, PATIENT).await;
         let uri = format!("sip:b@b.test:{}", b.address.port());
         assert_eq!(Node::start(sockets, 200).message(&uri).await, OK);
+        let question = if ip.is_ipv4() { "b.test. A" } else { "b.test. AAAA" };
+        assert_eq!(asked.try_recv().unwrap(), question);
     }
 }
 

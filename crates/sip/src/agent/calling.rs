@@ -125,6 +125,12 @@ impl Agent {
                 _ => self.handle_failure(now, key, Outcome::Response(response)),
             },
             ClientSignal::Failed(outcome) => self.handle_failure(now, key, outcome),
+            ClientSignal::Overdue => {
+                if let Some(call) = self.invites.get(&key).and_then(|invite| invite.call) {
+                    self.abandon(now, key, Content::default().reason(408, "no answer in time"));
+                    self.note_failure(now, call, key, Outcome::Timeout);
+                }
+            }
             ClientSignal::Terminated => drop(self.remove_invite(key)),
         }
     }
@@ -287,15 +293,22 @@ impl Agent {
             return self.handle_update_outcome(now, key, outcome);
         };
         let Some(call) = self.calls.get_mut(key) else { return };
-        call.attempts.retain(|&attempt| attempt != client);
         match outcome.response().and_then(session_timer::demanded) {
             Some(interval) if interval > proposal.interval && proposal.retries < MAX_RETRIES => {
                 proposal.interval = interval;
                 proposal.retries += 1;
-                return self.attempt(now, key, dialog, proposal);
+                call.attempts.retain(|&attempt| attempt != client);
+                self.attempt(now, key, dialog, proposal);
             }
-            _ if call.failure.as_ref().is_some_and(|best| rank(best) <= rank(&outcome)) => {}
-            _ => call.failure = Some(Box::new(outcome)),
+            _ => self.note_failure(now, key, client, outcome),
+        }
+    }
+
+    fn note_failure(&mut self, now: Instant, key: CallKey, client: ClientKey, outcome: Outcome) {
+        let Some(call) = self.calls.get_mut(key) else { return };
+        call.attempts.retain(|&attempt| attempt != client);
+        if call.failure.as_ref().is_none_or(|best| rank(&outcome) < rank(best)) {
+            call.failure = Some(Box::new(outcome));
         }
         self.settle_failure(now, key);
     }

@@ -337,7 +337,7 @@ impl Agent {
                 (Outcome::Response(response), Some(way.flow))
             }
             (_, ClientSignal::Failed(outcome)) => (outcome, None),
-            (_, ClientSignal::Terminated) => return,
+            (_, ClientSignal::Overdue | ClientSignal::Terminated) => return,
         };
         match owner {
             Owner::Update(call) => self.handle_update_outcome(now, call, outcome),

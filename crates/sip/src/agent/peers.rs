@@ -16,6 +16,9 @@ use crate::{
     writer::Envelope,
 };
 
+/// The longest wait for the next probe of an address that is down.
+const RETRY: Duration = Duration::from_secs(10);
+
 slotmap::new_key_type! {
     /// Names a server that the application watches.
     pub struct PeerKey;
@@ -109,7 +112,8 @@ struct Plan {
 
 impl Agent {
     /// Watches every address of the next hop towards `target`. With `probing`, one that falls
-    /// silent is sent OPTIONS. One that is down is tried last, and gets only T1 to answer a request.
+    /// silent is sent OPTIONS. One that is down is tried last, and a request to it outside
+    /// a dialog counts as failed after T1.
     pub fn watch_peer(
         &mut self,
         now: Instant,
@@ -188,7 +192,7 @@ impl Agent {
             match (vitals.probe, vitals.state.heard.map(|heard| heard + probing.interval)) {
                 (Some((key, _)), _) => self.handle_probe_outcome(now, key, &Outcome::Timeout),
                 // Traffic moves no timer: waking early is cheaper.
-                (None, Some(due)) if due > now => {
+                (None, Some(due)) if due > now && vitals.state.health != Health::Down => {
                     self.peers.timers.set(to, &mut vitals.deadline, Some(due));
                 }
                 (None, _) => self.probe(now, to),
@@ -210,11 +214,12 @@ impl Agent {
                 vitals.state.round_trip = Some(now - sent);
                 return self.hear(now, to);
             }
-            Outcome::Timeout if vitals.state.heard >= Some(sent) => return,
+            _ if vitals.state.heard >= Some(sent) => return,
             Outcome::Timeout => "no answer to OPTIONS",
             Outcome::Unreachable if to.0.is_reliable() => "no connection can be made",
             Outcome::Unreachable => "nothing can be sent to it",
         };
+        self.peers.timers.set(to, &mut vitals.deadline, next.map(|next| next.min(now + RETRY)));
         vitals.state.cause = Some(cause);
         if vitals.state.health != Health::Down {
             (vitals.state.health, vitals.state.since) = (Health::Down, now);

@@ -44,6 +44,8 @@ pub struct DnsSettings {
     pub max_searches: usize,
     /// The most requests that wait for them.
     pub max_held: usize,
+    /// Whether records may lead to TLS where the URI does not ask for it.
+    pub may_choose_tls: bool,
 }
 
 impl Default for DnsSettings {
@@ -54,6 +56,7 @@ impl Default for DnsSettings {
             max_names: 10_000,
             max_searches: 256,
             max_held: 100_000,
+            may_choose_tls: true,
         }
     }
 }
@@ -97,6 +100,8 @@ struct Known {
     expiry: Option<Instant>,
     /// A name server failed last time, so no request waits for the next try.
     has_failure: bool,
+    /// The queries that failed when these servers were found.
+    gaps: Vec<(String, RecordKind)>,
 }
 
 #[derive(Debug, Default)]
@@ -265,7 +270,7 @@ impl Locator {
 
     fn advance(&mut self, now: Instant, settings: &Settings, name: &Name) {
         let Some(Pending { search, .. }) = self.pending.get_mut(name) else { return };
-        let Some(servers) = search.run(name, &settings.listeners) else {
+        let Some(servers) = search.run(name, settings) else {
             let query = |(asked, kind)| Query { name: asked, kind, search: name.clone() };
             return self.queries.extend(search.questions.drain(..).map(query));
         };
@@ -273,7 +278,7 @@ impl Locator {
             return;
         };
         self.timers.set(Timer::GiveUp(name.clone()), &mut deadline, None);
-        let servers = self.remember(now, settings, name, &search, servers);
+        let servers = self.remember(now, settings, name, search, servers);
         self.held -= held.len();
         self.released.extend(held.into_iter().map(|request| (request, servers.clone())));
         for (key, watch) in &mut self.watches {
@@ -288,7 +293,7 @@ impl Locator {
         now: Instant,
         settings: &Settings,
         name: &Name,
-        &Search { ttl, has_failure, .. }: &Search,
+        Search { ttl, has_failure, gaps, .. }: Search,
         servers: Vec<Server>,
     ) -> Arc<[Server]> {
         if self.known.len() >= settings.dns.unwrap_or_default().max_names
@@ -298,8 +303,11 @@ impl Locator {
         {
             self.known.remove(&first);
         }
-        let is_found = servers.iter().any(|server| !server.addresses.is_empty());
+        let has_address = |servers: &[Server]| servers.iter().any(|it| !it.addresses.is_empty());
         let known = self.known.entry(name.clone()).or_default();
+        // What is left when a query fails must not replace what its answer has led to.
+        let knows_less = gaps.iter().any(|gap| !known.gaps.contains(gap));
+        let is_found = has_address(&servers) && !(knows_less && has_address(&known.servers));
         if !is_found && has_failure && !known.has_failure {
             tracing::warn!(name = %name.host, "the name server fails; any addresses known stay in use");
         } else if !is_found && !has_failure {
@@ -307,7 +315,7 @@ impl Locator {
         }
         // RFC 8767: addresses that have expired are better than none.
         if is_found || !has_failure {
-            known.servers = servers.into();
+            (known.servers, known.gaps) = (servers.into(), gaps);
         }
         known.has_failure = has_failure;
         let longest = if has_failure { RETRY } else { MAX_TTL };

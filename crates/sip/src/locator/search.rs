@@ -3,7 +3,7 @@
 use std::{collections::HashMap, net::IpAddr, time::Duration};
 
 use super::{Answer, Name, Record, RecordKind};
-use crate::{Listener, Tokens, Transport};
+use crate::{Listener, Settings, Tokens, Transport};
 
 /// The most NAPTR records that are followed, servers that are kept, and addresses of each type
 /// for one server.
@@ -47,36 +47,44 @@ pub(super) struct Search {
     /// The shortest of any answer.
     pub(super) ttl: Option<Duration>,
     pub(super) has_failure: bool,
+    /// The NAPTR and SRV queries that failed, for want of which it may have gone another way.
+    pub(super) gaps: Vec<(String, RecordKind)>,
     is_late: bool,
 }
 
 impl Search {
     pub(super) fn handle_answer(&mut self, name: String, kind: RecordKind, answer: Answer) {
-        let Some(slot @ None) = self.answers.get_mut(&(name, kind)) else { return };
+        let Some(slot @ None) = self.answers.get_mut(&(name.clone(), kind)) else { return };
+        let is_service = matches!(kind, RecordKind::Naptr | RecordKind::Srv);
         let records = slot.insert(Vec::new());
         match answer {
             Answer::Records(found, ttl) => {
                 *records = found;
                 self.ttl = Some(self.ttl.map_or(ttl, |shortest| shortest.min(ttl)));
             }
-            Answer::Failed => self.has_failure = true,
+            Answer::Failed => {
+                self.has_failure = true;
+                self.gaps.extend(is_service.then_some((name, kind)));
+            }
         }
         // Addresses keep their order, by which a name server may spread the load.
-        if matches!(kind, RecordKind::Naptr | RecordKind::Srv) {
+        if is_service {
             records.sort();
         }
     }
 
-    /// From now on a missing answer counts as an empty one.
+    /// From now on a missing answer counts as a failure.
     pub(super) fn stop_waiting(&mut self) {
         (self.is_late, self.has_failure) = (true, true);
     }
 
     /// The servers by rank, or `None` while answers are missing.
-    pub(super) fn run(&mut self, name: &Name, listeners: &[Listener]) -> Option<Vec<Server>> {
+    pub(super) fn run(&mut self, name: &Name, settings: &Settings) -> Option<Vec<Server>> {
+        let listeners = &settings.listeners[..];
+        let may_use_tls = name.secure || settings.dns.unwrap_or_default().may_choose_tls;
         let usable = |transport: Transport| {
             name.transport.is_none_or(|named| named == transport)
-                && (!name.secure || transport == Transport::Tls)
+                && (if transport == Transport::Tls { may_use_tls } else { !name.secure })
                 && listeners.iter().any(|listener| listener.can_send(transport))
         };
         let Some(mut transport) =
@@ -136,7 +144,12 @@ impl Search {
     /// The targets of the SRV records, or `Some(None)` if there is no such record.
     fn hosts(&mut self, services: &[(Transport, String)]) -> Option<Option<Vec<(String, Server)>>> {
         let sets = all(services.iter().map(|(_, name)| self.records(name, RecordKind::Srv)))?;
-        if sets.iter().all(Vec::is_empty) {
+        // Whoever can make the query for TLS fail must not get what comes after it.
+        let failed = services.iter().position(|(transport, name)| {
+            *transport == Transport::Tls && self.gaps.contains(&(name.clone(), RecordKind::Srv))
+        });
+        let services = &services[..failed.unwrap_or(services.len())];
+        if failed.is_none() && sets.iter().all(Vec::is_empty) {
             return Some(None);
         }
         let mut hosts = Vec::new();
@@ -181,7 +194,11 @@ impl Search {
             self.questions.push(question.clone());
             None
         });
-        records.clone().or_else(|| self.is_late.then(Vec::new))
+        if records.is_none() && self.is_late {
+            self.handle_answer(name.into(), kind, Answer::Failed);
+            return Some(Vec::new());
+        }
+        records.clone()
     }
 }
 

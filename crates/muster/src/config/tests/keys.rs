@@ -240,7 +240,7 @@ const ROWS: &[Row] = &[
     ("partner.route = 'sip:192.0.2.7'", |c| partner(c).is_probed),
     ("partner.probe = true", |c| partner(c).is_probed),
     ("partner.route = 'sip:127.0.0.9;lr'", |c| joined(&partner(c).target(Mcptt, Controlling).route) == "sip:127.0.0.9;lr"),
-    ("partner.tls_name = 'B.example'", |c| partner(c).tls_name.as_deref() == Some("b.example") && partner(c).sources.is_empty()),
+    ("partner.tls_name = 'B.example'\npartner.route = 'sips:127.0.0.2'\nsip.listen = ['tls:127.0.0.1:5061']\ntls.certificate = '$PKI/both.pem'\ntls.authorities = ['$PKI/ca.pem']", |c| partner(c).tls_name.as_deref() == Some("b.example") && partner(c).sources.is_empty()),
     ("partner.sources = ['127.1.0.0/16']", |c| joined(&partner(c).sources) == "127.1.0.0/16"),
     ("partner.psi.mcptt_pf = 'sip:x@y'", |c| is_set(partner(c).psis(), Mcptt, Participating)),
     ("partner.psi.mcptt_cf = 'sip:x@y'", |c| is_set(partner(c).psis(), Mcptt, Controlling)),

@@ -1,11 +1,11 @@
 //! Probes, and requests to an address that has failed one. Such a request still goes out, since
-//! the server may be back, but nobody waits long for it.
+//! the server may be back, but nobody waits long for it unless it belongs to a dialog.
 
 use std::time::Instant;
 
-use super::{Client, ClientKey, Clients, Outcome};
+use super::{Client, ClientKey, ClientSignal, Clients, Outcome};
 use crate::{
-    Content, Settings, Tokens,
+    Content, Method, Settings, Tokens,
     transport::{Destination, Way},
     writer::Envelope,
 };
@@ -39,7 +39,7 @@ impl<O: Copy> Clients<O> {
         self.remove(key);
     }
 
-    /// Also cuts short the requests that already wait for `dead`.
+    /// Also cuts short the wait for the requests that are out to `dead`.
     pub(crate) fn presume_dead(&mut self, now: Instant, settings: &Settings, dead: Destination) {
         self.locator.dead.insert(dead);
         let waiting = self.table.iter().filter(|(_, it)| it.destination() == dead);
@@ -68,10 +68,32 @@ impl<O: Copy> Clients<O> {
         (settings, tokens): (&Settings, &mut Tokens),
     ) {
         while let Some((_, key)) = self.doubted.pop_front_if(|(due, _)| *due <= now) {
-            let silent = self.table.get(&key).filter(|client| !client.has_response);
-            if silent.is_some_and(|client| self.locator.dead.contains(&client.destination())) {
-                self.give_up(now, (settings, tokens), key, Outcome::Timeout);
+            let Some(client) = self.table.get(&key) else { continue };
+            if client.has_response
+                || client.is_in_dialog
+                || !self.locator.dead.contains(&client.destination())
+            {
+                continue;
+            }
+            match client.pursuit.as_ref().is_some_and(|pursuit| pursuit.has_choice()) {
+                true => self.give_up(now, (settings, tokens), key, Outcome::Timeout),
+                false => self.write_off(key),
             }
         }
+    }
+
+    /// Tells the owner not to wait. The transaction runs on: a datagram may just have been lost.
+    fn write_off(&mut self, key: ClientKey) {
+        let Some(client) = self.table.get_mut(&key) else { return };
+        client.pursuit = None;
+        if client.method == Method::INVITE {
+            let owner = client.owner;
+            return self.signal(owner, ClientSignal::Overdue);
+        }
+        let owner = client.owner.take();
+        if let Some((first, _)) = owner {
+            self.latest.remove(&first);
+        }
+        self.signal(owner, ClientSignal::Failed(Outcome::Timeout));
     }
 }

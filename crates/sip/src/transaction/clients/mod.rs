@@ -45,6 +45,8 @@ pub(crate) enum ClientSignal {
     /// With the way that the request took. An INVITE passes on every 1xx and 2xx.
     Response(Response, Way),
     Failed(Outcome),
+    /// An INVITE to a dead address is not worth waiting for, though its transaction goes on.
+    Overdue,
     /// An INVITE transaction is gone, and no further 2xx will come.
     Terminated,
 }
@@ -58,7 +60,7 @@ pub(crate) struct Clients<O> {
     held: HashMap<ClientKey, Box<Pursuit<O>>>,
     /// The transaction that now carries a request which was sent again.
     latest: HashMap<ClientKey, ClientKey>,
-    /// Requests to a dead address, each with the time at which it is given up.
+    /// Requests to a dead address, each with the time after which nobody waits for it.
     doubted: VecDeque<(Instant, ClientKey)>,
     /// Where a request that has another way has gone unanswered.
     pub(crate) suspects: BTreeSet<Destination>,
@@ -82,6 +84,7 @@ struct Client<O> {
     /// Present while the request may still be sent again.
     pursuit: Option<Box<Pursuit<O>>>,
     has_response: bool,
+    is_in_dialog: bool,
     deadline: Option<Instant>,
 }
 
@@ -103,6 +106,7 @@ impl<O> Client<O> {
             owner: None,
             pursuit: None,
             has_response: false,
+            is_in_dialog: false,
             deadline: None,
         }
     }
@@ -159,12 +163,8 @@ impl<O: Copy> Clients<O> {
         } else if let Some(way) = envelope.target.resolve(&settings.listeners) {
             let bytes = envelope.write(settings, way.flow, key.branch, content);
             let client = self.prepare(now, settings, envelope.method, way, bytes);
-            self.venture(
-                now,
-                settings,
-                key,
-                Client { owner: owner.map(|owner| (key, owner)), ..client },
-            );
+            let (owner, is_in_dialog) = (owner.map(|it| (key, it)), !envelope.to.1.is_empty());
+            self.venture(now, settings, key, Client { owner, is_in_dialog, ..client });
         } else {
             self.fail(owner.map(|owner| (key, owner)), envelope.method, Outcome::Unreachable);
         }

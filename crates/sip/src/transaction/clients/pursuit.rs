@@ -218,6 +218,7 @@ impl<O: Copy> Clients<O> {
         let content = Authorization::add(pursuit.authorization.as_ref(), pursuit.content.clone());
         let bytes = pursuit.envelope().write(settings, way.flow, key.branch, &content);
         let client = self.prepare(now, settings, method, way, bytes);
+        let client = Client { is_in_dialog: !pursuit.to.1.is_empty(), ..client };
         self.venture(now, settings, key, Client { owner, pursuit: Some(pursuit), ..client });
     }
 }
