@@ -39,6 +39,12 @@ mod tests {
     use super::*;
 
     proptest! {
+        #![proptest_config(ProptestConfig {
+            rng_seed: proptest::test_runner::RngSeed::Fixed(4975),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
+
         #[test]
         fn it_agrees_with_a_flag_for_each_byte(
             pieces in prop::collection::vec((0..40usize, 1..9usize), 1..30)

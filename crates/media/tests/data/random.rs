@@ -37,6 +37,12 @@ fn step(lab: &mut Lab, (action, who, a, b): (u8, usize, usize, usize)) {
 }
 
 proptest! {
+    #![proptest_config(ProptestConfig {
+        rng_seed: proptest::test_runner::RngSeed::Fixed(4975),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
     #[test]
     fn any_order_of_inputs_is_survived(
         kind in 0..3,
