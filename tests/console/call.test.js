@@ -145,6 +145,9 @@ describe('a call across two systems', () => {
     await shows(row(page, 'rex'), 'refused');
     await shows(row(page, 'cat'), /dropped.*no longer meets the criteria/);
     await shows(row(page, 'eve'), 'joined');
+    await row(page, 'eve').click();
+    await shows(page.locator('.timeline li'), /joined/);
+    assert.equal(await page.getByText('has no client registered').count(), 0);
     await shows(why, /b.example answered/);
     await page.getByRole('link', { name: 'Never asked' }).click();
     await row(page, 'dan').click();

@@ -3,7 +3,7 @@
 import { get, getAll, path } from './api.js';
 import { emit, on, paced } from './bus.js';
 
-/** @import { Area, Group, Location, Member, MemberLine, Page, Point, Status } from './types.js' */
+/** @import { Area, Group, Line, Location, Member, MemberLine, Page, Point, Status } from './types.js' */
 /** @typedef {{at: Point, from: Point, movedAt: number, reportedAt: number, registered: boolean}} Place */
 /** @typedef {MemberLine & {serial: number, seenAt: number}} Activity */
 
@@ -157,6 +157,11 @@ on(['group'], (/** @type {{group: string, live: boolean}} */ event) => {
   if (event.live) return;
   live.rosters.delete(event.group);
   live.talkers.delete(event.group);
+});
+
+// A group may outlive its call or its alert, and no event then tells of each member.
+on(['record'], (/** @type {Line} */ { group, event }) => {
+  if (['call-ended', 'alert-cancelled'].includes(event)) live.rosters.delete(group);
 });
 
 on(['talker'], (/** @type {{group: string, talkers: string[]}} */ { group, talkers }) => {

@@ -91,11 +91,11 @@
 /** @typedef {{group: string, event: string, user: string | null, cause: string | null, at: string}} Line */
 /** @typedef {Line & {user: string, state: string}} MemberLine */
 /** @typedef {{term: string, label: string | null, holds: boolean, because: string}} Term */
-/** @typedef {{selected: boolean, reason: string, registered: boolean, may_participate: boolean, terms: Term[], expose: Term[]}} Verdict */
+/** @typedef {{selected: boolean, reason: string, registered: boolean | null, may_participate: boolean | null, terms: Term[], expose: Term[]}} Verdict */
 /** @typedef {{domain: string, state: string, reason: string}} PartnerOutcome */
 /** @typedef {{partners: PartnerOutcome[], member: Member | null, events: Line[] | null, verdict: Verdict | null}} Explanation */
 /** @typedef {{user: string, may_participate: boolean}} Match */
-/** @typedef {Page<Match> & {total: number | null, unknown_names: string[], shapes: Shape[], partners: PartnerOutcome[]}} Matches */
+/** @typedef {Page<Match> & {total: number | null, refusal: string | null, unknown_names: string[], shapes: Shape[], partners: PartnerOutcome[]}} Matches */
 
 /**
  * @typedef {object} Partner

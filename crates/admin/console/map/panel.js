@@ -10,7 +10,7 @@ import { textField } from '../ui/fields.js';
 import { headcount, kindBadges, talkers } from '../ui/group.js';
 import { badge, criteriaText, muted, name, notice, section, time, toneOf } from '../ui/parts.js';
 import { remote } from '../ui/remote.js';
-import { partnerOutcomes, QUESTION, questionOf, unknownNames, USER_DATA } from '../ui/why.js';
+import { cautions, partnerOutcomes, QUESTION, questionOf, USER_DATA } from '../ui/why.js';
 
 /** @import { Activity } from '../live.js' */
 /** @import { Group, Matches } from '../types.js' */
@@ -71,7 +71,7 @@ function matches(signal, scene, parameters) {
         h('span', { class: 'row' },
           h('a', { href: href('explain', { ...route.parameters, at: null, group: null }) }, 'Explain'),
           h('a', { href: here(questionOf({})) }, 'Clear'))),
-      unknownNames(answer),
+      cautions(answer),
       chips(answer.items.map(({ user, may_participate }) => [user, may_participate ? 'matches' : 'may-not-participate'])),
       answer.partners.length > 0 && partnerOutcomes(answer.partners)),
   });

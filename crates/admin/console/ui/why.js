@@ -52,7 +52,7 @@ export function whyGroup(signal, user, { group, run, isBrief }) {
     show: ({ member, events, verdict }) => [
       member && h('p', { class: 'outcome' },
         badge(member.state), member.reason, member.retry_at && muted(` Next try at ${clock(member.retry_at)}.`)),
-      !isBrief && verdict && section('By the data as it is now', checks(verdict)),
+      !isBrief && verdict && verdict.registered !== null && section('By the data as it is now', checks(verdict)),
       !isBrief && !!events?.length && section('What happened', h('ol', { class: 'timeline' },
         events.map(({ at, event, cause }) =>
           h('li', {}, time(at, { precise: true }), h('span', {}, h('b', {}, event.replaceAll('-', ' ')), ' ', muted(cause)))))),
@@ -67,8 +67,9 @@ export function partnerOutcomes(partners) {
 }
 
 /** @param {Matches} matches */
-export function unknownNames({ unknown_names: names }) {
-  return names.length > 0 && h('p', { class: 'caution' }, `Unknown in this system: ${names.join(', ')}`);
+export function cautions({ refusal, unknown_names: names }) {
+  const texts = [refusal && `Nobody can match: ${refusal}`, names.length > 0 && `Unknown in this system: ${names.join(', ')}`];
+  return texts.map((text) => text && h('p', { class: 'caution' }, text));
 }
 
 /** @param {Verdict} verdict */
@@ -80,8 +81,8 @@ function checks({ registered, may_participate, terms, expose }) {
   const obstacle = (/** @type {string} */ term, /** @type {string} */ because) =>
     check({ term, label: null, holds: false, because });
   return h('ul', { class: 'checks' },
-    !registered && obstacle('registered', 'has no client registered'),
-    !may_participate && obstacle('participate', 'lacks this right'),
+    registered === false && obstacle('registered', 'has no client registered'),
+    may_participate === false && obstacle('participate', 'lacks this right'),
     terms.map(check),
     expose.map((term) => check({ ...term, because: `${term.because} (the partner’s expose filter)` })));
 }

@@ -10,7 +10,7 @@ import { badge, criteriaText, muted, name, notice, page, section } from '../ui/p
 import { paged, remote } from '../ui/remote.js';
 import { table } from '../ui/table.js';
 import { userFacts } from '../ui/user.js';
-import { partnerOutcomes, QUESTION, questionOf, unknownNames, USER_DATA, whyCriteria } from '../ui/why.js';
+import { cautions, partnerOutcomes, QUESTION, questionOf, USER_DATA, whyCriteria } from '../ui/why.js';
 
 /** @import { Parameters } from '../api.js' */
 /** @import { Label, Matches, Page } from '../types.js' */
@@ -54,7 +54,7 @@ function matches(signal, question) {
           h('div', { class: 'row spread' },
             h('h2', { 'aria-live': 'polite' }, count(total, 'user matches', 'users match'), ' now'),
             h('a', { class: 'button', href: href('map', route.parameters) }, 'Show on the map')),
-          unknownNames(answer),
+          cautions(answer),
           answer.partners.length > 0 && partnerOutcomes(answer.partners)),
         table(answer.items, {
           columns: { User: ({ user }) => name(user), Outcome: (match) => badge(match.may_participate ? 'matches' : 'may-not-participate') },

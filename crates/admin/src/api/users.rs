@@ -114,7 +114,7 @@ pub(super) struct Filter {
 #[derive(Debug, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 pub(super) struct Lasting {
-    /// Allows a change to a user of the configuration file, which lasts until the next start.
+    /// Allows a change to a user of the configuration file, which lasts until the next start or reload.
     temporary: Option<bool>,
 }
 
@@ -286,7 +286,7 @@ impl Lasting {
         }
         Err(Problem::conflict(format_args!(
             "{} is defined by the configuration; change it there, or add ?temporary=true for a \
-             change that lasts until the next start",
+             change that lasts until the next start or reload",
             user.id()
         )))
     }
