@@ -24,12 +24,13 @@ pub(crate) fn router(server: &Server) -> Router {
         .route_layer(from_fn_with_state(server.clone(), guard::admit))
         .layer(DefaultBodyLimit::disable());
     // Routes that are added from here on need no token.
-    guarded
+    let api = guarded
         .layer(map_response(problem::from_any_error))
         // Its errors are plain text.
         .route("/healthz", get(health).fallback(|| async { problem::wrong_method() }))
-        .with_state(server.clone())
-        .merge(console::routes(server.settings.tiles.as_ref()))
+        .with_state(server.clone());
+    // The router that is merged in answers for unknown paths.
+    console::routes(server.settings.tiles.as_ref()).merge(api)
 }
 
 async fn metrics(State(server): State<Server>) -> problem::Result<impl IntoResponse> {

@@ -111,7 +111,7 @@ fn an_unusable_offer_is_refused_with_its_cause() {
     for (offer, error) in [
         (sdp("m=audio 6000 RTP/AVP 0"), SdpError::NoMsrp),
         (sdp(&MESSAGE.replace("7000 ", "0 ")), SdpError::NoMsrp),
-        (sdp(&MESSAGE.replace("TCP/", "TCP/TLS/")), SdpError::NoMsrp),
+        (sdp(&MESSAGE.replace("TCP/", "TCP/TLS/")), SdpError::NoTls),
         (sdp("m=message 7000 TCP/MSRP *"), SdpError::Path),
         (sdp(&MESSAGE.replace("msrp:", "http:")), SdpError::Path),
         (message("a=recvonly"), SdpError::Direction),

@@ -69,7 +69,8 @@ const ROWS: &[(&str, &str, &str)] = &[
     ("release.hang_time = '30'", "'30'", "expected a time from"),
     ("release.hang_time = 1.5", "1.5", "expected a time from"),
 
-    ("auth.mode = 'ASSERTED'", "'ASSERTED'", "unknown word `ASSERTED`, expected `asserted` or `token`"),
+    ("auth.mode = 'ASSERTED'", "'ASSERTED'", "unknown word `ASSERTED`; did you mean `asserted`?"),
+    ("auth.mode = 'open'", "'open'", "unknown word `open`, expected `asserted` or `token`"),
     ("auth.mode = true", "true", "expected a word in quotes"),
     ("sip.trusted = '127.0.0.1'", "'127.0.0.1'", "expected a list"),
     ("system.psi = 'x'", "'x'", "expected a table"),

@@ -72,7 +72,7 @@ const ROWS: &[Row] = &[
     ("media.nat_learning = false", |c| !c.engine.sessions.media.nat_learning),
 
     ("files.users = '$PKI/plain.csv'", |c| c.directory.users().len() == 2),
-    ("files.users = ['$PKI/users.csv']\nfiles.encoding = 'latin1'", |c| shows(&Vec::from_iter(c.directory.users()), "köln")),
+    ("files.encoding = 'latin1'\nfiles.users = ['$PKI/users.csv']", |c| shows(&Vec::from_iter(c.directory.users()), "köln")),
     ("files.areas = '$PKI/areas.json'", |c| c.directory.areas().count() == 2),
 
     ("msrp.port = 7", |c| c.media.msrp_port == 7 && c.media.msrp_port_is_fixed),
