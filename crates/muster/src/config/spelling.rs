@@ -7,7 +7,7 @@ pub(super) fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) 
     let distances =
         known.into_iter().map(|known| (strsim::damerau_levenshtein(&word, &plain(known)), known));
     let (distance, nearest) = distances.min_by_key(|(distance, _)| *distance)?;
-    (distance <= nearest.len().div_ceil(4).min(3)).then_some(nearest)
+    (distance <= (nearest.len() / 3).min(3)).then_some(nearest)
 }
 
 /// Turns "unknown key `a`, expected one of `b`, `c`" into a suggestion, if there is one to make.
