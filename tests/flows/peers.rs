@@ -261,8 +261,39 @@ fn a_core_that_is_not_to_be_probed_is_not_probed_for_a_partner_behind_it() {
     for is_probed in [false, true] {
         let mut world = behind_core(is_probed);
         world.advance(seconds(60));
-        assert_eq!(probes(&mut world).len(), usize::from(is_probed));
+        // One is for the core itself, and one goes through it.
+        assert_eq!(probes(&mut world).len(), 2 * usize::from(is_probed));
     }
+}
+
+/// The core answers for itself, and with `beyond` for the partner. Returns the partner's health.
+fn answer_probes(world: &mut World, core: &mut Peer, beyond: u16) -> Health {
+    for probe in core.requests(world, "OPTIONS") {
+        let is_for_partner = probe.max_forwards() > 0;
+        assert!(!is_for_partner || probe.uri().as_str() == "sip:mcptt-pf@b.example");
+        core.answer(world, &probe, if is_for_partner { beyond } else { 200 });
+    }
+    let peers = world.engine(A, |engine, _| engine.peers());
+    assert_eq!(peers[0].health, Health::Up);
+    peers[1].health
+}
+
+#[test]
+fn a_dead_partner_behind_a_live_core_is_known_and_not_waited_for() {
+    let (mut world, mut core) = (behind_core(true), Peer::client(3, "ann"));
+    world.advance(seconds(60));
+    assert_eq!(answer_probes(&mut world, &mut core, 408), Health::Down);
+
+    let register = core.register();
+    assert_eq!(core.ask(&mut world, &register).status(), 200);
+    let call = CALL.by_criteria(&mut core, "role=medic");
+    assert_eq!(core.ask(&mut world, &call).status(), 403);
+
+    world.advance(seconds(10));
+    assert_eq!(answer_probes(&mut world, &mut core, 405), Health::Up);
+    let call = CALL.by_criteria(&mut core, "role=medic");
+    core.send(&mut world, &call);
+    assert!(core.outcome(&mut world, &call).is_none(), "a partner that lives is waited for");
 }
 
 #[test]

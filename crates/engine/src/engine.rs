@@ -24,7 +24,7 @@ use muster_media::Command;
 use muster_sds::ShortData;
 use muster_session::Sessions;
 use muster_sip::{Agent, Event, Query, Tokens, Transmit};
-use muster_system::{Batch, Change, Clock, Context, GroupIds, Journal, Position, System};
+use muster_system::{Batch, Change, Clock, Context, GroupIds, Inquiry, Journal, Position, System};
 
 use crate::{
     Settings,
@@ -226,6 +226,7 @@ impl Engine {
             cx.sip.handle_timeout(now);
             cx.directory.handle_timeout(now);
             procedures.settle(cx);
+            procedures.peers.handle_timeout(cx);
             procedures.publications.handle_timeout(cx);
             procedures.locations.handle_timeout(cx);
             procedures.sessions.handle_timeout(cx);
@@ -300,6 +301,7 @@ impl Engine {
             self.directory.next_deadline(),
             self.journal.next_deadline(),
             procedures.gate.next_deadline(),
+            procedures.peers.next_deadline(),
             procedures.publications.next_deadline(),
             procedures.locations.next_deadline(),
             procedures.sessions.next_deadline(),
@@ -384,6 +386,11 @@ impl Procedures {
             } else if let Some(inquiry) =
                 self.sessions.poll_inquiry().or_else(|| self.short_data.poll_inquiry())
             {
+                if let Inquiry::Ask { group, partner, .. } = &inquiry
+                    && self.peers.is_down_beyond_core(*partner)
+                {
+                    self.inquiries.expect_no_answer(group.clone(), *partner);
+                }
                 self.inquiries.handle_inquiry(cx, inquiry);
             } else if let Some(finding) = self.inquiries.poll_finding() {
                 match self.short_data.owns(&finding.group) {
@@ -429,7 +436,8 @@ impl Procedures {
                     || self.message_relay.handle_outcome(cx, key, &outcome)
                     || self.inquiries.handle_outcome(cx, key, &outcome)
                     || self.watches.handle_outcome(cx, key, &outcome)
-                    || self.sessions.handle_outcome(key, &outcome);
+                    || self.sessions.handle_outcome(key, &outcome)
+                    || self.peers.handle_outcome(cx, key, &outcome);
             }
             Event::Call(key, event) if self.call_relay.owns(key) => {
                 self.call_relay.handle_event(cx, key, event)

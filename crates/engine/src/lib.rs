@@ -17,6 +17,7 @@ mod publish;
 mod registrar;
 mod sender;
 mod settings;
+mod sounding;
 
 pub use access::{AuthSettings, KeySet, KeySetError, TokenAlgorithm, TokenSettings};
 pub use engine::{Engine, Load, Party, Reload};

@@ -6,10 +6,14 @@ use std::{
 };
 
 use muster_bodies::Service;
-use muster_sip::{Agent, Health, NameKey, PeerAddress, PeerKey, PeerNews, Probing, Target};
+use muster_sip::{
+    Agent, ClientKey, Health, NameKey, Outcome, PeerAddress, PeerKey, PeerNews, Probing, Target,
+};
 use muster_system::{Context, PartnerId, Role, System};
 
-/// What is known of the core or a partner. Of a partner behind a proxy, it is known of the proxy.
+use crate::sounding::Sounding;
+
+/// What is known of the core or a partner. The addresses of a partner behind a proxy are the proxy's.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PeerStatus {
     /// The partner's domain; `None` for the core.
@@ -41,6 +45,8 @@ pub struct ProbeSettings {
 pub(crate) struct Peers {
     settings: ProbeSettings,
     all: Vec<Peer>,
+    /// Partners behind the core that have just come back.
+    recovered: Vec<PartnerId>,
 }
 
 #[derive(Debug)]
@@ -52,11 +58,13 @@ struct Peer {
     /// When it was last seen to have an address, or else since when it is watched.
     located: Instant,
     has_address: bool,
+    /// For a probed partner behind the core.
+    sounding: Option<Sounding>,
 }
 
 impl Peers {
     pub(crate) fn new(settings: ProbeSettings) -> Self {
-        Self { settings, all: Vec::new() }
+        Self { settings, all: Vec::new(), recovered: Vec::new() }
     }
 
     /// Watches the peers that the configuration names now, in place of any earlier ones.
@@ -74,10 +82,17 @@ impl Peers {
             let key = cx.sip.watch_peer(cx.now, target, is_probed.then_some(settings.probing));
             let name = route.map(|route| cx.sip.watch_name(cx.now, route));
             let has_address = !cx.sip.peer_addresses(key).is_empty();
-            Peer { partner, key, name, located: cx.now, has_address }
+            let sounded = partner.filter(|_| is_probed && cx.sip.is_behind_proxy(target));
+            let sounding = sounded.map(|id| {
+                let known = self.all.iter_mut().find(|old| old.partner == partner);
+                let new = || Sounding::new(cx.now, id, settings.probing.interval);
+                known.and_then(|old| old.sounding.take()).unwrap_or_else(new)
+            });
+            Peer { partner, key, name, located: cx.now, has_address, sounding }
         });
+        let peers = peers.collect();
         // The new ones come first, so that an address which stays keeps its state.
-        for old in std::mem::replace(&mut self.all, peers.collect()) {
+        for old in std::mem::replace(&mut self.all, peers) {
             cx.sip.unwatch_peer(cx.now, old.key);
             old.name.inspect(|&name| cx.sip.unwatch_name(name));
         }
@@ -90,14 +105,50 @@ impl Peers {
 
     /// A partner, or with `None` the core, may send from another port than it listens on.
     pub(crate) fn note_request(
-        &self,
+        &mut self,
         cx: &mut Context<'_>,
         partner: Option<PartnerId>,
         source: IpAddr,
     ) {
-        if let Some(peer) = self.all.iter().find(|peer| peer.partner == partner) {
+        if let Some(peer) = self.all.iter_mut().find(|peer| peer.partner == partner) {
             cx.sip.note_life(cx.now, peer.key, source);
+            let is_back = peer.sounding.as_mut().is_some_and(|sounding| sounding.note_life(cx));
+            self.recovered.extend(partner.filter(|_| is_back));
         }
+    }
+
+    /// Whether the core lives but has said that it cannot reach this partner.
+    pub(crate) fn is_down_beyond_core(&self, partner: PartnerId) -> bool {
+        let peer = self.all.iter().find(|peer| peer.partner == Some(partner));
+        peer.and_then(|peer| peer.sounding.as_ref()).is_some_and(|it| it.health == Health::Down)
+    }
+
+    /// Takes the end of a request, if it was a probe through the core.
+    pub(crate) fn handle_outcome(
+        &mut self,
+        cx: &Context<'_>,
+        key: ClientKey,
+        outcome: &Outcome,
+    ) -> bool {
+        for peer in &mut self.all {
+            if let Some(sounding) = peer.sounding.as_mut().filter(|it| it.awaits(key)) {
+                let is_back = sounding.handle_outcome(cx, outcome);
+                self.recovered.extend(peer.partner.filter(|_| is_back));
+                return true;
+            }
+        }
+        false
+    }
+
+    pub(crate) fn handle_timeout(&mut self, cx: &mut Context<'_>) {
+        self.all
+            .iter_mut()
+            .flat_map(|peer| &mut peer.sounding)
+            .for_each(|it| it.handle_timeout(cx));
+    }
+
+    pub(crate) fn next_deadline(&self) -> Option<Instant> {
+        self.all.iter().filter_map(|peer| peer.sounding.as_ref()?.deadline()).min()
     }
 
     /// Tells the partners where their names lead, and returns the next one that is back.
@@ -107,6 +158,9 @@ impl Peers {
         system: &mut System,
         sip: &mut Agent,
     ) -> Option<PartnerId> {
+        if let Some(partner) = self.recovered.pop() {
+            return Some(partner);
+        }
         loop {
             match sip.poll_peer_news()? {
                 PeerNews::Moved => {
@@ -143,7 +197,7 @@ impl Peer {
         let best = addresses.iter().filter(|address| address.health == health);
         let changes = best.clone().map(|address| address.since);
         let since = if health == Health::Down { changes.max() } else { changes.min() };
-        PeerStatus {
+        let status = PeerStatus {
             partner: self.partner.map(|id| system.partner(id).domain.clone()),
             health,
             since: since.unwrap_or(self.located),
@@ -151,6 +205,13 @@ impl Peer {
             round_trip: best.clone().filter_map(|address| address.round_trip).min(),
             cause: best.clone().next().map_or(Some("its name has no address"), |it| it.cause),
             addresses,
+        };
+        match self.sounding.as_ref().filter(|_| health != Health::Down) {
+            Some(&Sounding { health, since, heard, .. }) => {
+                let cause = (health == Health::Down).then_some("the core cannot reach it");
+                PeerStatus { health, since, heard, cause, round_trip: None, ..status }
+            }
+            None => status,
         }
     }
 }

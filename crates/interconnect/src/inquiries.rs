@@ -88,6 +88,12 @@ impl Inquiries {
         }
     }
 
+    /// Tells a group not to wait for a partner that is down. A list that comes all the same counts.
+    pub fn expect_no_answer(&mut self, group: GroupId, partner: PartnerId) {
+        let news = News::Unavailable { for_good: false };
+        self.findings.push_back(Finding { group, partner, news });
+    }
+
     /// Takes a partner's list, or its notification to add or remove users.
     pub fn handle_list(
         &mut self,
