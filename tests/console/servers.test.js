@@ -9,7 +9,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 
 import { isPainted, press, projection, shows, visit } from './browser.js';
-import { apiAt, folder, muster, serve, until, users } from './lab.js';
+import { apiAt, folder, freePort, muster, serve, until, users } from './lab.js';
 
 test('it asks for the token, and comes back after the server was away', async () => {
   const token = 'correct-horse-battery-staple';
@@ -122,4 +122,23 @@ test('demo --live keeps a scene moving, leaves a moved user be, and leaves no fi
   assert.equal((await apiAt(theirs)('/groups')).items[0].id, 'sip:match-day@b.example');
   assert.equal(await demo.stop('SIGINT'), 0);
   assert.deepEqual(readdirSync(empty), []);
+});
+
+test('a partner that dies and comes back is shown so by the API, the metrics and the console', async () => {
+  const sip = await freePort();
+  const partner = await serve('b.example', '', { sip });
+  const server = await serve('a.example', `probe = { interval = "1s", timeout = "2s" }
+    partner = [{ domain = "b.example", route = "sip:127.0.0.1:${sip}", probe = true }]`);
+  const becomes = (/** @type {string} */ health, /** @type {number} */ gauge) => until(`the partner to be ${health}`, async () => {
+    const [found] = (await server.api('/partners')).items;
+    const metrics = await (await fetch(`${server.url}metrics`)).text();
+    return found.health === health && metrics.includes(`peer_up{peer="b.example"} ${gauge}`) && found;
+  });
+  assert.equal((await becomes('up', 1)).cause, null);
+  await partner.stop();
+  assert.match((await becomes('down', 0)).cause, /\w/);
+  await visit(`${server.url}#/partners`, (page) => shows(page.getByRole('row'), /b\.example.*down/));
+  const again = await serve('b.example', '', { sip });
+  assert.ok((await becomes('up', 1)).round_trip >= 0);
+  await Promise.all([server.stop(), again.stop()]);
 });
