@@ -1,11 +1,13 @@
 """Servers and load generators on loopback, each in a process of its own."""
 
+import http.client
 import json
+import re
 import socket
 import subprocess
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -21,14 +23,17 @@ class Process:
     """A program whose output goes to files."""
 
     def __init__(self, command: Sequence[str], stem: Path) -> None:
+        self.command = command
         self.out, self.log = stem.with_suffix(".out"), stem.with_suffix(".log")
         with self.out.open("wb") as out, self.log.open("wb") as log:
             self.child = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=out, stderr=log, cwd=stem.parent
             )
 
-    def wait_until(self, what: str, condition: Callable[[], bool]) -> None:
-        deadline = time.monotonic() + PATIENCE
+    def wait_until(
+        self, what: str, condition: Callable[[], bool], patience: float = PATIENCE
+    ) -> None:
+        deadline = time.monotonic() + patience
         while True:
             is_over = self.child.poll() is not None or time.monotonic() > deadline
             if condition():
@@ -37,8 +42,11 @@ class Process:
                 raise LabError(f"{self.log.stem}: no {what}: {self.log.read_text()[-2000:]}")
             time.sleep(0.005)
 
-    def wait_for(self, text: str) -> None:
-        self.wait_until(repr(text), lambda: text in self.log.read_text() + self.out.read_text())
+    def wait_for(self, text: str, patience: float = PATIENCE) -> None:
+        def is_there() -> bool:
+            return text in self.log.read_text() + self.out.read_text()
+
+        self.wait_until(repr(text), is_there, patience)
 
     def finish(self, seconds: float) -> int:
         """The exit status of a program that should take about so long."""
@@ -51,6 +59,29 @@ class Process:
             raise LabError(f"{self.log.stem}: {self.log.read_text()}")
         result: dict[str, Any] = json.loads(self.out.read_text())
         return result
+
+    def completed(self, seconds: float) -> dict[str, Any]:
+        """The same, of a run that must have completed all its work."""
+        result = self.result(seconds)
+        if self.child.returncode != 0:
+            raise LabError(f"work was not completed: {result}")
+        return result
+
+    def get(self, path: str) -> str:
+        """A page of a server's admin port."""
+        with self.log.open() as log:
+            line = next(line for line in log if "serving" in line)
+        connection = http.client.HTTPConnection(re.findall(r"admin=(\S+)", line)[0])
+        with closing(connection):
+            connection.request("GET", path)
+            return connection.getresponse().read().decode()
+
+    def get_json(self, path: str) -> dict[str, Any]:
+        page: dict[str, Any] = json.loads(self.get(path))
+        return page
+
+    def metric(self, name: str) -> float:
+        return float(self.get("/metrics").split(f"\n{name} ")[1].split()[0])
 
     def stop(self) -> None:
         self.child.terminate()
@@ -67,9 +98,23 @@ class Process:
     def descriptors(self) -> int:
         return len(list(Path(f"/proc/{self.child.pid}/fd").iterdir()))
 
+    def cpu_seconds(self) -> float:
+        """The time that all its threads and child processes have spent on a CPU."""
+        return cpu_seconds(self.child.pid)
+
     def main_thread_seconds(self) -> float:
         """The time that the first thread has spent on a CPU, in the kernel or outside it."""
         return int(Path(f"/proc/{self.child.pid}/schedstat").read_text().split()[0]) / 1e9
+
+
+def cpu_seconds(process: int) -> float:
+    seconds = 0.0
+    for thread in Path(f"/proc/{process}/task").iterdir():
+        # One that ends meanwhile is left out.
+        with suppress(FileNotFoundError, ProcessLookupError):
+            seconds += int((thread / "schedstat").read_text().split()[0]) / 1e9
+            seconds += sum(map(cpu_seconds, map(int, (thread / "children").read_text().split())))
+    return seconds
 
 
 class Lab:
@@ -87,6 +132,12 @@ class Lab:
 
     def run(self, name: str, *arguments: str) -> Process:
         return self.start(name, [self.muster, *arguments])
+
+    def load(self, seconds: int, *arguments: str) -> Process:
+        """Starts a generator, and returns once its users are registered."""
+        process = self.run("load", "load", "--json", f"--duration={seconds}s", *arguments)
+        process.wait_for("registered")
+        return process
 
     def users(self, domain: str, *cast: str) -> str:
         """The configuration of the users that `muster load` plays with these arguments."""

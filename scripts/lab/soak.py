@@ -61,11 +61,8 @@ class Soak:
         return self.lab.serve(domain, address, SETTINGS + entry + PEOPLE.format(domain) + users)
 
     def load(self, prefix: str, seconds: int, *work: str) -> Process:
-        """Starts a generator, and returns once its users are registered."""
         where = (f"--server={self.primary}", f"--prefix={prefix}", *self.casts[prefix])
-        process = self.lab.run(prefix, "load", "--json", f"--duration={seconds}s", *where, *work)
-        process.wait_for("registered")
-        return process
+        return self.lab.load(seconds, *where, *work)
 
     def check(self, holds: bool, promise: str) -> None:
         if not holds:

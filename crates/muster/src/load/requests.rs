@@ -7,13 +7,19 @@ use muster_sip::{Agent, ClientKey, Content, Method, Outcome};
 
 use super::{cast::Cast, tally::Tally};
 
-/// The south-west corner of the square, a tenth of a degree wide, in which the users turn up.
+/// The south-west corner of the square, a tenth of a degree wide, in which the users walk.
 const CORNER: Point = Point { latitude: 53.5, longitude: 9.9 };
+
+/// The side of that square, and the longest step along each, in steps of about a metre.
+const SIDE: u64 = 10_000;
+const STRIDE: u64 = 50;
 
 #[derive(Debug, Default)]
 pub(super) struct Requests {
     pub(super) tally: Tally,
     open: HashMap<ClientKey, Instant>,
+    /// Where each user who has reported is, from that corner.
+    places: Vec<[u64; 2]>,
 }
 
 impl Requests {
@@ -26,11 +32,18 @@ impl Requests {
         self.started(now, key);
     }
 
-    /// Has the next user report a new place.
+    /// Has the next user report a place: a random one, and after that each a step further.
     pub(super) fn report(&mut self, now: Instant, agent: &mut Agent, cast: &Cast) {
-        let mut offset = || (agent.tokens().number() % 10_000) as f64 / 1e5;
-        let point =
-            Point { latitude: CORNER.latitude + offset(), longitude: CORNER.longitude + offset() };
+        let user = (self.tally.started % cast.count()) as usize;
+        if user == self.places.len() {
+            self.places.push([(); 2].map(|()| agent.tokens().number() % SIDE));
+        }
+        let step = |from: u64| {
+            (from + agent.tokens().number() % (2 * STRIDE + 1)).saturating_sub(STRIDE).min(SIDE)
+        };
+        self.places[user] = self.places[user].map(step);
+        let [north, east] = self.places[user].map(|steps| steps as f64 / 1e5);
+        let point = Point { latitude: CORNER.latitude + north, longitude: CORNER.longitude + east };
         let report = Some(LocationReport { point: Some(point), ..LocationReport::default() });
         let body = LocationInfo { report, ..LocationInfo::default() }.write(Service::Mcptt);
         let content = Content::default().parts(&[(Service::Mcptt.location_type(), &body)]);
