@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use bytestring::ByteString;
 
-use crate::syntax::{Span, is_token, split};
+use crate::syntax::{Span, cut, split, token_length};
 
 /// The header fields of a message or body part, as slices of the bytes received.
 #[derive(Clone, Default)]
@@ -20,12 +20,16 @@ impl Head {
         let text = normalised(bytes);
         let mut fields = Vec::with_capacity(16);
         let mut has_stray_line = false;
-        for line in text.lines().skip(has_start_line.into()) {
-            match line.split_once(':').map(|(name, value)| (name.trim_ascii_end(), value)) {
-                Some((name, value)) if is_token(name) => {
-                    fields.push((Span::of(name, &text), Span::of(value.trim_ascii(), &text)));
+        let mut start = 0;
+        let ends = memchr::memchr_iter(b'\n', text.as_bytes()).map(|at| at + 1).chain([text.len()]);
+        let lines = ends.map(|end| &text[std::mem::replace(&mut start, end)..end]);
+        for line in lines.filter(|line| !line.is_empty()).skip(has_start_line.into()) {
+            let (name, rest) = line.split_at(token_length(line));
+            match rest.trim_ascii_start().strip_prefix(':').filter(|_| !name.is_empty()) {
+                Some(value) => {
+                    fields.push((Span::of(name, &text), Span::of(value.trim_ascii(), &text)))
                 }
-                _ => has_stray_line = true,
+                None => has_stray_line = true,
             }
         }
         Self { text, fields, has_stray_line }
@@ -58,7 +62,10 @@ impl Head {
 
     /// The first line.
     pub fn start_line(&self) -> &str {
-        self.text.lines().next().unwrap_or_default()
+        match cut(&self.text, b'\n') {
+            Some((line, _)) => line.strip_suffix('\r').unwrap_or(line),
+            None => &self.text,
+        }
     }
 
     pub(crate) fn field_count(&self) -> usize {

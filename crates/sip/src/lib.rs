@@ -27,7 +27,7 @@ mod writer;
 
 pub use agent::{
     Agent, CallEvent, CallKey, End, Event, Health, Incoming, Load, PartCheck, PeerAddress, PeerKey,
-    PeerNews, Probing, Settings, Stray, SubscriptionEvent, SubscriptionKey,
+    PeerNews, Probing, Sequel, Settings, Stray, SubscriptionEvent, SubscriptionKey,
 };
 pub use content::{Contact, Content, Outgoing, Reply};
 pub use dialog::SavedDialog;

@@ -9,7 +9,7 @@ use crate::{
     head::find_blank_line,
     multipart::DEFAULT_MAX_PARTS,
     split_params,
-    syntax::{Span, is_token},
+    syntax::{Span, cut, is_token},
 };
 
 /// A request or a response.
@@ -27,6 +27,7 @@ pub struct Request {
     uri: Uri,
     pub(crate) peer_names: PeerNames,
     is_direct: bool,
+    is_routed: bool,
     pub(crate) certified_name: Option<Box<str>>,
     common: Common,
 }
@@ -104,6 +105,7 @@ impl Message {
         match checked {
             Ok((common, StartLine::Request(_, uri))) => Ok(Self::Request(Request {
                 is_direct: false,
+                is_routed: false,
                 certified_name: None,
                 uri,
                 peer_names: PeerNames::default(),
@@ -174,7 +176,7 @@ impl Request {
 
     /// The method as written, which an extension method needs.
     pub fn method_name(&self) -> &str {
-        self.start_line().split(' ').next().unwrap_or_default()
+        cut(self.text(), b' ').unwrap_or_default().0
     }
 
     /// Whether it is from a client that nobody vouches for, and whose dialogs are therefore
@@ -192,6 +194,32 @@ impl Request {
     /// it may create.
     pub fn mark_certified(&mut self, name: &str) {
         self.certified_name = Some(name.into());
+    }
+
+    /// Whether its source has been checked, and this agent chosen among several to answer it.
+    pub fn is_routed(&self) -> bool {
+        self.is_routed
+    }
+
+    /// Says that it [is routed](Request::is_routed).
+    pub fn mark_routed(&mut self) {
+        self.is_routed = true;
+    }
+
+    /// Says what the previous hop has proved to another agent.
+    pub fn set_peer_names(&mut self, names: PeerNames) {
+        self.peer_names = names;
+    }
+
+    /// Bytes that read as the same request.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        [self.text().trim_ascii_end().as_bytes(), b"\r\n\r\n", self.body()].concat()
+    }
+
+    /// Applies the limit on parts, for a request that another agent has read first.
+    pub(crate) fn within(mut self, settings: &Settings) -> Self {
+        self.common.max_parts = settings.max_body_parts;
+        self
     }
 
     /// Max-Forwards; 70 if it is absent or unreadable.
@@ -302,8 +330,9 @@ impl Common {
         }
         let required = |name| single(head, name)?.ok_or(Fault::Missing(name));
         let tag = |name| {
-            let address = Address::parse(required(name)?).map_err(|e| Fault::Header(name, e))?;
-            match crate::syntax::split(required(name)?, b',').count() {
+            let value = required(name)?;
+            let address = Address::parse(value).map_err(|e| Fault::Header(name, e))?;
+            match crate::syntax::split(value, b',').count() {
                 1 => Ok(address.tag().unwrap_or_default()),
                 _ => Err(Fault::Repeated(name)),
             }
@@ -373,10 +402,10 @@ impl<'a> StartLine<'a> {
     fn parse(line: &'a str) -> Result<Self, Fault> {
         let is_version = |word: &str| word.get(..4).is_some_and(|s| s.eq_ignore_ascii_case("SIP/"));
         let supported = |word: &str| (&word[4..] == "2.0").then_some(()).ok_or(Fault::Version);
-        let (first, rest) = line.split_once(' ').ok_or(Fault::StartLine)?;
+        let (first, rest) = cut(line, b' ').ok_or(Fault::StartLine)?;
         if is_version(first) {
             supported(first)?;
-            let code = rest.split(' ').next().and_then(|code| code.parse().ok());
+            let code = cut(rest, b' ').map_or(rest, |(code, _)| code).parse().ok();
             return code
                 .filter(|code| (100..700).contains(code))
                 .map(Self::Status)

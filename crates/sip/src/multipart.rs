@@ -1,11 +1,15 @@
 //! Bodies of one or several parts (RFC 2046 §5.1, RFC 5621). Parts are bytes and stay as they are.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::{
+    borrow::Cow,
+    hash::{DefaultHasher, Hash, Hasher},
+    sync::LazyLock,
+};
 
 use base64::Engine;
 use bytes::Bytes;
 use bytestring::ByteString;
-use memchr::memmem;
+use memchr::memmem::{self, Finder};
 
 use crate::{Head, content::one_line, head::find_blank_line, split_params};
 
@@ -172,12 +176,14 @@ fn entities(body: &Bytes, boundary: &str) -> Result<Vec<Bytes>, BodyError> {
 
 /// Joins `parts`, each a media type and its octets. Returns the Content-Type and the body.
 pub(crate) fn write(parts: &[(&str, &[u8])]) -> (String, Vec<u8>) {
-    let mut boundary = String::from("muster");
-    while parts.iter().any(|(_, body)| contains_delimiter(body, &boundary)) {
+    static USUAL: LazyLock<Finder<'_>> = LazyLock::new(|| Finder::new("--muster"));
+    let (mut boundary, mut delimiter) = (Cow::Borrowed("muster"), Cow::Borrowed(&*USUAL));
+    while parts.iter().any(|(_, body)| delimiter.find(body).is_some()) {
         // Derived from the content, so that no content can hold a long run of our candidates.
         let mut hasher = DefaultHasher::new();
         (parts, &boundary).hash(&mut hasher);
-        boundary = format!("{:016x}", hasher.finish());
+        boundary = format!("{:016x}", hasher.finish()).into();
+        delimiter = Cow::Owned(Finder::new(&format!("--{boundary}")).into_owned());
     }
     let size = parts.iter().map(|(media_type, body)| media_type.len() + body.len() + 64).sum();
     let mut out = Vec::with_capacity(size);
@@ -192,10 +198,6 @@ pub(crate) fn write(parts: &[(&str, &[u8])]) -> (String, Vec<u8>) {
         out.extend_from_slice(piece.as_bytes());
     }
     (["multipart/mixed;boundary=", &boundary].concat(), out)
-}
-
-fn contains_delimiter(body: &[u8], boundary: &str) -> bool {
-    memmem::find_iter(body, boundary).any(|at| body[..at].ends_with(b"--"))
 }
 
 #[cfg(test)]

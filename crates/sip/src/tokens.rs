@@ -39,7 +39,7 @@ impl Tokens {
     }
 
     /// A token that depends on `text` and the seed alone, and tells nothing of the seed.
-    pub(crate) fn seal(&self, text: &str) -> Token {
+    pub(crate) fn seal(&self, text: &[u8]) -> Token {
         let mut key = [0; 64];
         key[..32].copy_from_slice(&self.0.get_seed());
         let signature = Hmac::<Sha256>::new(&key.into()).chain_update(text).finalize().into_bytes();

@@ -88,7 +88,7 @@ impl Envelope<'_> {
 
 /// Keeps any text inside its angle brackets.
 fn escaped(uri: &str) -> Cow<'_, str> {
-    if uri.bytes().all(is_uri_byte) {
+    if uri.bytes().fold(true, |all, byte| all & is_uri_byte(byte)) {
         return uri.into();
     }
     let escape = |byte| match is_uri_byte(byte) {

@@ -4,6 +4,7 @@ mod answering;
 mod call;
 mod calling;
 mod challenges;
+mod diversion;
 mod event;
 mod notifier;
 mod part_check;
@@ -15,6 +16,7 @@ mod settings;
 mod sources;
 mod subscriber;
 
+pub use diversion::Sequel;
 pub use event::{CallEvent, CallKey, End, Event, Incoming, SubscriptionEvent, SubscriptionKey};
 pub use part_check::PartCheck;
 pub use peers::{Health, PeerAddress, PeerKey, PeerNews, Probing};
@@ -38,6 +40,7 @@ use crate::{
 };
 use call::Call;
 use calling::SentInvite;
+use diversion::Diversions;
 use notifier::Subscription;
 use peers::Peers;
 
@@ -66,18 +69,19 @@ pub struct Load {
 pub struct Agent {
     core: Core,
     calls: SlotMap<CallKey, Call>,
-    invites: HashMap<ClientKey, SentInvite>,
+    invites: foldhash::HashMap<ClientKey, SentInvite>,
     subscriptions: SlotMap<SubscriptionKey, Subscription>,
     /// By our tag, which is random and so names the dialog alone.
-    dialogs: HashMap<Token, Usage>,
+    dialogs: foldhash::HashMap<Token, Usage>,
     /// Our INVITEs that ring, by our tag.
-    early_dialogs: HashMap<Token, ClientKey>,
+    early_dialogs: foldhash::HashMap<Token, ClientKey>,
     /// The Call-ID and last CSeq for each address that the application registers.
     registrations: HashMap<Box<str>, (Token, u32)>,
     timers: TimerQueue<Usage>,
     peers: Peers,
     changed_dialogs: VecDeque<(Token, Option<SavedDialog>)>,
     strays: VecDeque<Stray>,
+    diversions: Diversions,
 }
 
 /// The part that calls and subscriptions borrow while they are borrowed themselves.
@@ -86,6 +90,9 @@ struct Core {
     settings: Settings,
     allow: String,
     tokens: Tokens,
+    /// What signs in place of `tokens`.
+    sealer: Option<Tokens>,
+    declines_options: bool,
     /// The To tag of responses without a transaction, the same for every retransmission.
     stateless_tag: Token,
     clients: Clients<Owner>,
@@ -119,6 +126,8 @@ impl Agent {
             settings,
             stateless_tag: tokens.token(),
             tokens,
+            sealer: None,
+            declines_options: false,
             clients: Clients::default(),
             servers: Servers::default(),
             events: VecDeque::new(),
@@ -126,15 +135,16 @@ impl Agent {
         Self {
             core,
             calls: SlotMap::with_key(),
-            invites: HashMap::new(),
+            invites: HashMap::default(),
             subscriptions: SlotMap::with_key(),
-            dialogs: HashMap::new(),
-            early_dialogs: HashMap::new(),
+            dialogs: HashMap::default(),
+            early_dialogs: HashMap::default(),
             registrations: HashMap::new(),
             timers: TimerQueue::default(),
             peers: Peers::default(),
             changed_dialogs: VecDeque::new(),
             strays: VecDeque::new(),
+            diversions: Diversions::default(),
         }
     }
 
@@ -154,7 +164,9 @@ impl Agent {
         match Message::parse(bytes).and_then(|message| message.within(&self.core.settings)) {
             Ok(Message::Request(mut request)) => {
                 request.peer_names = names;
-                self.handle_request(now, flow, request);
+                if let Some(request) = self.diversions.unless_sequel(flow, request) {
+                    self.handle_request(now, flow, request);
+                }
             }
             Ok(Message::Response(response)) => {
                 let Core { clients, settings, tokens, .. } = &mut self.core;
@@ -187,6 +199,7 @@ impl Agent {
         self.catch_up(now);
         self.core.clients.handle_timeout(now, (&self.core.settings, &mut self.core.tokens));
         self.handle_peer_timers(now);
+        self.diversions.handle_timeout(now);
         self.core.servers.handle_timeout(now, &self.core.settings);
         while let Some((server, call)) = self.core.servers.unacknowledged.pop_front() {
             self.handle_unacknowledged(now, call, server);
@@ -228,6 +241,11 @@ impl Agent {
     /// Answers a request that was not taken as a call or subscription.
     pub fn respond(&mut self, now: Instant, key: ServerKey, reply: Reply) {
         self.core.respond(now, key, reply);
+    }
+
+    /// Answers OPTIONS outside a dialog with 503 from now on, so that a dispatcher looks elsewhere.
+    pub fn decline_options(&mut self) {
+        self.core.declines_options = true;
     }
 
     /// The next event.
@@ -289,6 +307,7 @@ impl Agent {
             servers.next_deadline(),
             self.timers.next_deadline(),
             self.peers.timers.next_deadline(),
+            self.diversions.next_deadline(),
         ];
         deadlines.into_iter().flatten().min()
     }
@@ -307,7 +326,9 @@ impl Agent {
     pub fn load(&self) -> Load {
         let invites = self.invites.len().max(self.early_dialogs.len());
         Load {
-            transactions: self.core.clients.len().max(invites) + self.core.servers.len(),
+            transactions: self.core.clients.len().max(invites)
+                + self.core.servers.len()
+                + self.diversions.len(),
             dialogs: self.dialogs.len().max(self.calls.len() + self.subscriptions.len()),
             timers: self.timers.len(),
         }

@@ -150,6 +150,12 @@ impl Agent {
             (None, method) if !request.to_tag().is_empty() && method != Method::REGISTER => {
                 Err(self.core.to_anyone(incoming.flow, no_dialog()))
             }
+            (None, Method::OPTIONS) if self.core.declines_options => {
+                Err(Reply::new(StatusCode::ServiceUnavailable)
+                    .warning("the server is draining")
+                    .shed()
+                    .stateless())
+            }
             (None, Method::OPTIONS) => {
                 let capabilities = self.core.to_anyone(incoming.flow, self.core.capabilities());
                 self.core.respond(now, incoming.key, capabilities);

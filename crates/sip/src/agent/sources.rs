@@ -30,8 +30,8 @@ impl Agent {
     }
 
     /// A signature over `text` that only this agent can make.
-    pub fn seal(&self, text: &str) -> Token {
-        self.core.tokens.seal(text)
+    pub fn seal(&self, text: impl AsRef<[u8]>) -> Token {
+        self.core.sealer.as_ref().unwrap_or(&self.core.tokens).seal(text.as_ref())
     }
 
     /// Sets a stray request aside, and returns any other.

@@ -2,13 +2,14 @@
 
 use std::borrow::Cow;
 
-use super::{Params, SyntaxError, Uri, find_unquoted, is_token, params::unquote, uri};
+use super::{Params, SyntaxError, Uri, cut, find_unquoted, is_token, params::unquote, uri};
 
 /// A URI with an optional display name and header parameters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Address<'a> {
     name: &'a str,
     uri: &'a str,
+    layout: uri::Layout,
     /// The parameters of the header, not those of the URI.
     pub params: Params<'a>,
 }
@@ -19,9 +20,8 @@ impl<'a> Address<'a> {
         let text = text.trim_ascii();
         let (name, uri, params) = match find_unquoted(text, b'<') {
             Some(open) => {
-                let (uri, params) = text[open + 1..]
-                    .split_once('>')
-                    .ok_or(SyntaxError("an unclosed angle bracket"))?;
+                let (uri, params) =
+                    cut(&text[open + 1..], b'>').ok_or(SyntaxError("an unclosed angle bracket"))?;
                 (text[..open].trim_ascii_end(), uri, params)
             }
             None if text.starts_with('"') => {
@@ -39,8 +39,7 @@ impl<'a> Address<'a> {
         if !quoted && !name.split_ascii_whitespace().all(is_token) {
             return Err(SyntaxError("a display name that needs quotes"));
         }
-        uri::Layout::of(uri)?;
-        Ok(Self { name, uri, params: Params::parse(params)? })
+        Ok(Self { name, uri, layout: uri::Layout::of(uri)?, params: Params::parse(params)? })
     }
 
     /// The display name, empty if there is none.
@@ -50,7 +49,7 @@ impl<'a> Address<'a> {
 
     /// The URI.
     pub fn uri(&self) -> Uri {
-        self.uri.parse().expect("checked by `parse`")
+        Uri::laid_out(self.uri, self.layout)
     }
 
     /// The `tag` parameter.

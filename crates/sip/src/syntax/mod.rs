@@ -36,17 +36,38 @@ pub struct SyntaxError(pub(crate) &'static str);
 
 type Parsed<'a, T> = IResult<&'a str, T, ()>;
 
-pub(crate) fn is_token_char(c: char) -> bool {
-    c.is_ascii_alphanumeric()
-        || matches!(c, '-' | '.' | '!' | '%' | '*' | '_' | '+' | '`' | '\'' | '~')
+/// Whether each octet may stand in a token.
+const TOKEN_OCTETS: [bool; 256] = {
+    let (mut table, mut octet) = ([false; 256], 0_u8);
+    while octet.is_ascii() {
+        table[octet as usize] = octet.is_ascii_alphanumeric()
+            || matches!(
+                octet,
+                b'-' | b'.' | b'!' | b'%' | b'*' | b'_' | b'+' | b'`' | b'\'' | b'~'
+            );
+        octet += 1;
+    }
+    table
+};
+
+/// The length of the token that `text` starts with.
+pub(crate) fn token_length(text: &str) -> usize {
+    text.bytes().position(|octet| !TOKEN_OCTETS[usize::from(octet)]).unwrap_or(text.len())
 }
 
 pub(crate) fn is_token(text: &str) -> bool {
-    !text.is_empty() && text.bytes().all(|byte| is_token_char(byte.into()))
+    !text.is_empty() && token_length(text) == text.len()
+}
+
+/// `str::split_once` for an ASCII character, which takes long to set up for text this short.
+pub(crate) fn cut(text: &str, separator: u8) -> Option<(&str, &str)> {
+    let at = text.bytes().position(|octet| octet == separator)?;
+    Some((&text[..at], &text[at + 1..]))
 }
 
 fn token(input: &str) -> Parsed<'_, &str> {
-    take_while1(is_token_char)(input)
+    let (token, rest) = input.split_at(token_length(input));
+    if token.is_empty() { Err(nom::Err::Error(())) } else { Ok((rest, token)) }
 }
 
 fn separator<'a>(c: char) -> impl Parser<&'a str, Output = char, Error = ()> {
@@ -80,6 +101,10 @@ pub(crate) fn split(text: &str, separator: u8) -> impl Iterator<Item = &str> {
 }
 
 fn find_unquoted(text: &str, wanted: u8) -> Option<usize> {
+    let first = memchr::memchr3(wanted, b'"', b'<', text.as_bytes())?;
+    if text.as_bytes()[first] == wanted {
+        return Some(first);
+    }
     memchr::memchr(wanted, text.as_bytes())?;
     let (mut quoted, mut escaped, mut bracketed) = (false, false, false);
     text.bytes().position(|byte| {

@@ -5,7 +5,7 @@ use std::{
     fmt::{self, Write},
 };
 
-use super::{SyntaxError, find_unquoted, is_token, split};
+use super::{SyntaxError, cut, find_unquoted, is_token, split};
 
 /// The parameters of a header value or URI: nothing, or text that starts with `;`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -26,7 +26,7 @@ impl<'a> Params<'a> {
     /// Every name with its value as written, which is empty if there is none.
     pub fn iter(self) -> impl Iterator<Item = (&'a str, &'a str)> {
         split(self.0, b';').skip(1).map(|param| {
-            let (name, value) = param.split_once('=').unwrap_or((param, ""));
+            let (name, value) = cut(param, b'=').unwrap_or((param, ""));
             (name.trim_ascii_end(), value.trim_ascii_start())
         })
     }

@@ -2,7 +2,7 @@
 
 use std::{borrow::Cow, fmt, net::IpAddr, str::FromStr, sync::Arc};
 
-use super::{Params, Span, SyntaxError, host_port, ip_address};
+use super::{Params, Span, SyntaxError, cut, host_port, ip_address};
 
 /// The scheme of a URI.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,7 +24,7 @@ pub struct Uri {
     layout: Layout,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Layout {
     scheme: Scheme,
     user: Span,
@@ -35,6 +35,10 @@ pub(super) struct Layout {
 }
 
 impl Uri {
+    pub(super) fn laid_out(text: &str, layout: Layout) -> Self {
+        Self { text: text.into(), layout }
+    }
+
     /// The text as written.
     pub fn as_str(&self) -> &str {
         &self.text
@@ -100,15 +104,15 @@ impl Uri {
 
 impl Layout {
     pub(super) fn of(text: &str) -> Result<Self, SyntaxError> {
-        if !text.bytes().all(is_uri_byte) {
+        // A fold, unlike `all`, is vectorised.
+        if !text.bytes().fold(true, |all, byte| all & is_uri_byte(byte)) {
             return Err(SyntaxError("a URI with a space, bracket, quote or non-ASCII character"));
         }
         let is_scheme = |name: &str| {
             name.starts_with(|c: char| c.is_ascii_alphabetic())
                 && name.bytes().all(|c| c.is_ascii_alphanumeric() || b"+-.".contains(&c))
         };
-        let (name, rest) = text
-            .split_once(':')
+        let (name, rest) = cut(text, b':')
             .filter(|(name, rest)| is_scheme(name) && !rest.is_empty())
             .ok_or(SyntaxError("a URI without a scheme"))?;
         let scheme = [("sip", Scheme::Sip), ("sips", Scheme::Sips), ("tel", Scheme::Tel)]
@@ -122,12 +126,13 @@ impl Layout {
             Scheme::Tel => (user, params) = rest.split_at(rest.find(';').unwrap_or(rest.len())),
             Scheme::Sip | Scheme::Sips => {
                 // A user part may hold `;` and `?`, but nothing after it holds a bare `@`.
-                let (user_info, rest) = rest.split_once('@').unwrap_or(("", rest));
-                user = user_info.split(':').next().unwrap_or(user_info);
+                let (user_info, rest) = cut(rest, b'@').unwrap_or(("", rest));
+                user = cut(user_info, b':').map_or(user_info, |(user, _)| user);
                 let bad_host = SyntaxError("a URI with a malformed host or port");
                 let tail;
                 (tail, (host, port)) = host_port(rest).map_err(|_| bad_host)?;
-                (params, headers) = tail.split_at(tail.find('?').unwrap_or(tail.len()));
+                (params, headers) =
+                    tail.split_at(tail.bytes().position(|it| it == b'?').unwrap_or(tail.len()));
                 let bad_ipv6 = host.starts_with('[') && ip_address(host).is_none();
                 if bad_ipv6 || !(params.is_empty() || params.starts_with(';')) {
                     return Err(bad_host);
@@ -142,12 +147,12 @@ impl Layout {
 
 /// Whether `byte` may stand unescaped in a URI without ending it.
 pub(crate) fn is_uri_byte(byte: u8) -> bool {
-    byte.is_ascii_graphic() && !matches!(byte, b'<' | b'>' | b'"')
+    byte.is_ascii_graphic() & !matches!(byte, b'<' | b'>' | b'"')
 }
 
 /// Decodes, once, the escapes of the octets that `wanted` picks.
 fn decode(text: &str, wanted: impl Fn(u8) -> bool) -> Cow<'_, str> {
-    let Some((first, rest)) = text.split_once('%') else { return text.into() };
+    let Some((first, rest)) = cut(text, b'%') else { return text.into() };
     let mut decoded = first.as_bytes().to_vec();
     for piece in rest.split('%') {
         let digits = piece.get(..2).filter(|digits| digits.bytes().all(|c| c.is_ascii_hexdigit()));
@@ -165,7 +170,7 @@ impl FromStr for Uri {
     type Err = SyntaxError;
 
     fn from_str(text: &str) -> Result<Self, SyntaxError> {
-        Ok(Self { layout: Layout::of(text)?, text: text.into() })
+        Ok(Self::laid_out(text, Layout::of(text)?))
     }
 }
 

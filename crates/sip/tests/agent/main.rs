@@ -17,6 +17,7 @@ mod mutation;
 mod offers;
 mod prack;
 mod refusals;
+mod round_trip;
 mod server_transactions;
 mod session_timers;
 mod subscriptions;

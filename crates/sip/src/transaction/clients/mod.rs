@@ -53,7 +53,8 @@ pub(crate) enum ClientSignal {
 
 #[derive(Debug)]
 pub(crate) struct Clients<O> {
-    table: HashMap<ClientKey, Client<O>>,
+    /// Its keys are random, so no peer can make them collide.
+    table: foldhash::HashMap<ClientKey, Client<O>>,
     timers: TimerQueue<ClientKey>,
     refused_tcp: HashMap<SocketAddr, Instant>,
     /// Requests that wait for the addresses of their next hop.
@@ -132,7 +133,7 @@ impl Machine {
 impl<O> Default for Clients<O> {
     fn default() -> Self {
         Self {
-            table: HashMap::new(),
+            table: HashMap::default(),
             timers: TimerQueue::default(),
             refused_tcp: HashMap::new(),
             held: HashMap::new(),
