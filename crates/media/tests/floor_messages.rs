@@ -1,7 +1,26 @@
 //! Floor control messages as literal packets.
 #![cfg(test)]
 
-use muster_media::{FloorError, FloorKind, FloorMessage, Indicator};
+use muster_media::{FloorError, FloorKind, FloorMessage, Indicator, QueueInfo};
+use proptest::{collection::vec, option::of, prelude::*, sample::select, test_runner::RngSeed};
+
+const NAME: &str = "sip:[a-zé]{1,20}@a";
+const KINDS: [FloorKind; 11] = {
+    use FloorKind::*;
+    [
+        Request,
+        Granted,
+        Taken,
+        Deny,
+        Release,
+        Idle,
+        Revoke,
+        QueuePositionRequest,
+        QueuePositionInfo,
+        Ack,
+        ReleaseMultiTalker,
+    ]
+};
 
 fn hex(text: &str) -> Vec<u8> {
     let words = text.split_whitespace().map(|word| u32::from_str_radix(word, 16).unwrap());
@@ -81,4 +100,34 @@ fn texts_fit_their_length_octet_or_are_left_out() {
     let expected =
         FloorMessage { alias: None, granted_users: vec![text(126); 2], ..message.clone() };
     assert_eq!(FloorMessage::parse(&message.to_vec()), Ok(expected));
+}
+
+prop_compose! {
+    fn any_message()(
+        (kind, acknowledged) in (select(&KINDS[..]), of(select(&KINDS[..]))),
+        (ack_required, ssrc, priority, permission, talker_ssrc) in any::<(bool, u32, Option<u8>, Option<bool>, Option<u32>)>(),
+        [duration, cause, sequence, source, indicator] in any::<[Option<u16>; 5]>(),
+        queue in any::<Option<(u8, u8)>>(),
+        [granted_party, user, alias] in [of(NAME), of(NAME), of(NAME)],
+        granted_users in vec(NAME, 0..4),
+    ) -> FloorMessage {
+        FloorMessage {
+            kind, ack_required, ssrc, priority, duration, cause, permission, sequence, source, acknowledged, talker_ssrc,
+            queue: queue.map(|(position, priority)| QueueInfo { position, priority }),
+            indicator: indicator.map(Indicator),
+            granted_party: granted_party.map(Into::into),
+            user: user.map(Into::into),
+            alias: alias.map(Into::into),
+            granted_users: granted_users.into_iter().map(Into::into).collect(),
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn any_message_reads_back(message in any_message()) {
+        prop_assert_eq!(FloorMessage::parse(&message.to_vec()), Ok(message));
+    }
 }
