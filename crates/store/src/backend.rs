@@ -2,7 +2,7 @@
 
 use std::{fmt, sync::Arc};
 
-use muster_system::Date;
+use muster_system::{Date, Position};
 
 use crate::Table;
 
@@ -10,6 +10,15 @@ use crate::Table;
 pub trait Backend: fmt::Debug + Send {
     /// Makes all of these changes durable, or none.
     fn commit(&mut self, rows: &mut dyn Iterator<Item = Row<'_>>) -> Result<(), StoreError>;
+
+    /// The same for the changes of a journal up to `position`, by table and then by key.
+    fn commit_up_to(
+        &mut self,
+        _position: Position,
+        rows: &mut dyn Iterator<Item = Row<'_>>,
+    ) -> Result<(), StoreError> {
+        self.commit(rows)
+    }
 
     /// Hands over, in key order, each row of `table` that is still of use at `now`.
     fn read(
@@ -28,6 +37,11 @@ pub trait Backend: fmt::Debug + Send {
     /// A way for other threads to read what has been committed. Without one there is no history.
     fn reader(&self) -> Option<Arc<dyn Reader>> {
         None
+    }
+
+    /// Whether it is a node's, so that only the [shared](Table::is_shared) tables are its to load.
+    fn is_shared(&self) -> bool {
+        false
     }
 }
 
@@ -57,6 +71,18 @@ pub struct Select {
 impl Select {
     pub(crate) fn new(table: Table, limit: usize) -> Self {
         Self { table, equal: None, outline: false, backwards: false, after: Vec::new(), limit }
+    }
+
+    /// What the rows are compared with, in order.
+    pub(crate) fn values(&self) -> impl Iterator<Item = &Value> {
+        self.equal.iter().map(|(_, value)| value).chain(&self.after)
+    }
+
+    /// The page that follows `page`, unless that was the last.
+    pub(crate) fn after_page(self, page: &[Vec<Value>]) -> Option<Self> {
+        let (last, end) =
+            (page.last().filter(|_| page.len() == self.limit)?, self.table.layout().1.len());
+        Some(Self { after: last[end - self.order().len()..end].into(), ..self })
     }
 
     /// The key columns in which the rows can differ.
@@ -101,6 +127,8 @@ pub enum StoreError {
     OtherSystem(String),
     #[error("another Muster is using it")]
     InUse,
+    #[error("it is not empty")]
+    NotEmpty,
     #[error("{0}")]
     Database(Box<dyn std::error::Error + Send + Sync>),
 }

@@ -12,6 +12,10 @@ use crate::Value;
 pub(crate) trait Cell: Sized {
     fn write(&self) -> Value;
     fn read(value: &Value) -> Option<Self>;
+
+    fn into_value(self) -> Value {
+        self.write()
+    }
 }
 
 impl Cell for i64 {
@@ -27,6 +31,10 @@ impl Cell for i64 {
 impl Cell for String {
     fn write(&self) -> Value {
         Value::Text(self.clone())
+    }
+
+    fn into_value(self) -> Value {
+        Value::Text(self)
     }
 
     fn read(value: &Value) -> Option<Self> {
@@ -60,7 +68,7 @@ macro_rules! cells {
         impl Cell for $kind {
             fn write(&self) -> Value {
                 let write: fn(&Self) -> $stored = $write;
-                write(self).write()
+                write(self).into_value()
             }
 
             fn read(value: &Value) -> Option<Self> {
@@ -76,12 +84,12 @@ cells! {
     u8 as i64: |number| (*number).into(), |number| number.try_into().ok();
     Date as i64: |date| date.0, |number| Some(Date(number));
     Serial as i64: |serial| serial.0, |number| Some(Serial(number));
-    McId as String: ToString::to_string, |text| text.parse().ok();
-    GroupId as String: ToString::to_string, |text| text.parse().ok();
-    Alias as String: ToString::to_string, |text| text.parse().ok();
+    McId as String: |it| it.as_str().into(), |text| text.parse().ok();
+    GroupId as String: |it| it.as_str().into(), |text| text.parse().ok();
+    Alias as String: |it| it.as_str().into(), |text| text.parse().ok();
     AliasPattern as String: ToString::to_string, |text| text.parse().ok();
     Uuid as String: ToString::to_string, |text| text.parse().ok();
-    Token as String: ToString::to_string, |text| Token::parse(&text);
+    Token as String: |it| it.as_str().into(), |text| Token::parse(&text);
     Right as String: |right| right.name().into(), |text| text.parse().ok();
     Icsi as String: |icsi| icsi.urn().into(), |text| Icsi::from_urn(&text);
     Json as String: ToString::to_string, |text| text.parse().ok();
@@ -134,7 +142,7 @@ words! {
 /// A list is a JSON array, which SQL can take apart.
 impl<T: Element> Cell for Vec<T> {
     fn write(&self) -> Value {
-        self.to_json().write()
+        if self.is_empty() { Value::Text("[]".into()) } else { self.to_json().write() }
     }
 
     fn read(value: &Value) -> Option<Self> {

@@ -120,6 +120,30 @@ pub(crate) fn change(table: Table, values: &[Value]) -> Option<Change> {
     })
 }
 
+/// The same, but one that cannot be read is reported. It is left where it is.
+pub(crate) fn reported(table: Table, values: &[Value]) -> Option<Change> {
+    let change = change(table, values);
+    if change.is_none() {
+        tracing::error!(table = table.layout().0, key = ?values.first(), "skipped a row that cannot be read");
+    }
+    change
+}
+
+/// The change that erases the row of a shared table with this key.
+pub(crate) fn erasure(table: Table, key: &[Value]) -> Option<Change> {
+    let mut key = Columns(key.iter());
+    let user = key.next()?;
+    Some(match table {
+        Table::Users => Change::User(user, None),
+        Table::Bindings => Change::Bindings(user, Vec::new()),
+        Table::Publications => Change::Publications(user, None),
+        Table::Aliases => Change::Aliases(user, key.next()?, Vec::new()),
+        Table::Points => Change::Point(user, None),
+        Table::Cells => Change::Cell(user, None),
+        _ => return None,
+    })
+}
+
 fn parts(lengths: Vec<(String, usize)>, octets: &Value) -> Option<Vec<(String, Bytes)>> {
     let Value::Blob(octets) = octets else { return None };
     let mut octets = Bytes::copy_from_slice(octets);

@@ -119,15 +119,11 @@ impl History {
             let rows = self.0.select(&select)?;
             let before = page.len();
             page.extend(rows.iter().filter_map(|row| pick(decode::change(table, row)?)));
-            let (is_last, taken) = (rows.len() < select.limit, page.len() - before);
-            match rows.last().filter(|_| !is_last && taken < select.limit) {
-                Some(last) => {
-                    let end = table.layout().1.len();
-                    select.after = last[end - select.order().len()..end].into();
-                }
+            let missing = select.limit - (page.len() - before);
+            match select.after_page(&rows).filter(|_| missing > 0) {
+                Some(next) => select = Select { limit: missing, ..next },
                 None => return Ok(page),
             }
-            select.limit -= taken;
         }
     }
 }

@@ -1,5 +1,7 @@
 //! The tables and their columns, the same in every database. `docs/store.md` describes them.
 
+use muster_system::Change;
+
 /// A table. They are read back in this order, so each comes after those that it refers to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[allow(missing_docs, reason = "one for each kind of change")]
@@ -102,6 +104,36 @@ impl Table {
                 &["happened_at", "group_id", "service", "event", "user_id", "cause"],
             ),
         }
+    }
+
+    pub(crate) fn of(change: &Change) -> Self {
+        match change {
+            Change::User(..) => Self::Users,
+            Change::Bindings(..) => Self::Bindings,
+            Change::Publications(..) => Self::Publications,
+            Change::Aliases(..) => Self::Aliases,
+            Change::Point(..) => Self::Points,
+            Change::Cell(..) => Self::Cells,
+            Change::Dialog(..) => Self::Dialogs,
+            Change::Question(..) => Self::Questions,
+            Change::Watch(..) => Self::Watches,
+            Change::LiveGroup(..) => Self::LiveGroups,
+            Change::Message(..) => Self::Messages,
+            Change::Content(..) => Self::Contents,
+            Change::Recipient(..) => Self::Recipients,
+            Change::Report(..) => Self::Reports,
+            Change::GroupEvent(..) => Self::GroupEvents,
+        }
+    }
+
+    /// Whether it is about users, so that every node keeps a copy. Those come first.
+    pub fn is_shared(self) -> bool {
+        self <= Self::Cells
+    }
+
+    /// Whether each row belongs to one node. A message's content and recipients go with it.
+    pub(crate) fn has_owner(self) -> bool {
+        (Self::Dialogs..=Self::Messages).contains(&self)
     }
 
     /// Whether it is kept only for people to read.

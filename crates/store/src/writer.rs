@@ -2,7 +2,11 @@
 
 use std::{
     io,
-    sync::mpsc::{self, RecvTimeoutError, TrySendError},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::SeqCst},
+        mpsc::{self, TryRecvError, TrySendError},
+    },
     thread::{self, JoinHandle},
     time::{Duration, Instant, SystemTime},
 };
@@ -11,8 +15,9 @@ use muster_system::{Batch, Position};
 
 use crate::{Store, StoreError};
 
-/// How long changes wait for others to share their commit: briefly if someone waits for them.
-const URGENT_LINGER: Duration = Duration::from_millis(2);
+/// The least time from one commit to the next.
+const PACE: Duration = Duration::from_millis(2);
+/// How long changes that nobody waits for wait for others to share their commit.
 const LINGER: Duration = Duration::from_millis(100);
 /// How soon a failed commit is tried again.
 const RETRY: Duration = Duration::from_secs(1);
@@ -24,6 +29,8 @@ const QUEUE: usize = 4096;
 #[derive(Debug)]
 pub struct Writer {
     batches: Option<mpsc::SyncSender<Batch>>,
+    /// Whether the thread has no commit to wake up for.
+    is_idle: Arc<AtomicBool>,
     thread: Option<JoinHandle<()>>,
 }
 
@@ -34,31 +41,45 @@ impl Writer {
         report: impl FnMut(Result<Position, String>) + Send + 'static,
     ) -> io::Result<Self> {
         let (batches, inbox) = mpsc::sync_channel(QUEUE);
+        let is_idle = Arc::new(AtomicBool::new(true));
+        let idle = is_idle.clone();
         let thread = thread::Builder::new()
             .name("store".into())
-            .spawn(move || run(store, &inbox, report))?;
-        Ok(Self { batches: Some(batches), thread: Some(thread) })
+            .spawn(move || run(store, &inbox, &idle, report))?;
+        Ok(Self { batches: Some(batches), is_idle, thread: Some(thread) })
     }
 
     /// Hands over a batch without waiting. If the thread is too far behind, the batch comes back.
     pub fn submit(&self, batch: Batch) -> Result<(), Batch> {
         let Some(batches) = &self.batches else { return Err(batch) };
-        batches
-            .try_send(batch)
-            .map_err(|(TrySendError::Full(batch) | TrySendError::Disconnected(batch))| batch)
+        let is_urgent = batch.urgent;
+        let sent = batches.try_send(batch);
+        // Waking the thread costs more than a batch does, so most wait for the next commit.
+        if self.is_idle.swap(false, SeqCst) || is_urgent || sent.is_err() {
+            self.wake();
+        }
+        sent.map_err(|(TrySendError::Full(batch) | TrySendError::Disconnected(batch))| batch)
     }
 
     /// Hands over the last batches, and waits until they are committed or have failed.
     pub fn close(self, last: impl IntoIterator<Item = Batch>) {
         if let Some(batches) = &self.batches {
-            last.into_iter().for_each(|batch| drop(batches.send(batch)));
+            for batch in last {
+                self.wake();
+                drop(batches.send(batch));
+            }
         }
+    }
+
+    fn wake(&self) {
+        self.thread.iter().for_each(|it| it.thread().unpark());
     }
 }
 
 impl Drop for Writer {
     fn drop(&mut self) {
         self.batches = None;
+        self.wake();
         self.thread.take().map(JoinHandle::join);
     }
 }
@@ -66,28 +87,36 @@ impl Drop for Writer {
 fn run(
     mut store: Store,
     inbox: &mpsc::Receiver<Batch>,
+    is_idle: &AtomicBool,
     mut report: impl FnMut(Result<Position, String>),
 ) {
     let (mut scrub_at, mut purge_at) = (Instant::now() + SCRUB_INTERVAL, Instant::now());
-    let (mut commit_at, mut failing) = (None::<Instant>, false);
+    let (mut commit_at, mut last_commit, mut failing) = (None::<Instant>, Instant::now(), false);
     loop {
         let wake = commit_at.unwrap_or(scrub_at).min(scrub_at);
-        let closed = match inbox.recv_timeout(wake.saturating_duration_since(Instant::now())) {
-            Ok(first) => {
-                // Sleeping through the shortest linger spares a wake-up for every batch in it.
-                thread::sleep(URGENT_LINGER);
-                for batch in [first].into_iter().chain(inbox.try_iter().take(QUEUE)) {
+        thread::park_timeout(wake.saturating_duration_since(Instant::now()));
+        // Commits that are asked for in quick succession are shared.
+        thread::sleep((last_commit + PACE).saturating_duration_since(Instant::now()));
+        // From here on a batch that this turn misses wakes the thread, unless a commit is planned.
+        is_idle.store(true, SeqCst);
+        let mut closed = false;
+        for _ in 0..=QUEUE {
+            match inbox.try_recv() {
+                Ok(batch) => {
                     let due = Instant::now() + if batch.urgent { Duration::ZERO } else { LINGER };
                     commit_at =
                         commit_at.map(|at| if failing { at } else { at.min(due) }).or(Some(due));
                     store.add(batch);
                 }
-                false
+                Err(error) => {
+                    closed = error == TryRecvError::Disconnected;
+                    break;
+                }
             }
-            Err(error) => error == RecvTimeoutError::Disconnected,
-        };
+        }
         let now = Instant::now();
         if commit_at.is_some_and(|at| at <= now || closed) {
+            last_commit = now;
             let result = store.commit().map_err(|error| error.to_string());
             match (&result, std::mem::replace(&mut failing, result.is_err())) {
                 (Err(cause), was_failing) if closed || !was_failing => {
@@ -113,6 +142,9 @@ fn run(
         }
         if closed {
             return;
+        }
+        if commit_at.is_some() {
+            is_idle.store(false, SeqCst);
         }
     }
 }

@@ -38,6 +38,11 @@ impl GroupIds {
         self.used.insert(id.clone());
     }
 
+    /// Whether an ID is in use.
+    pub fn contains(&self, id: &GroupId) -> bool {
+        self.used.contains(id)
+    }
+
     /// Frees an ID.
     pub fn release(&mut self, id: &GroupId) {
         self.used.remove(id);
@@ -60,9 +65,14 @@ impl Context<'_> {
     pub fn claim_group_id(&mut self, proposed: Option<&McId>) -> GroupId {
         let id = match proposed.filter(|id| self.is_free(id)) {
             Some(id) => id.clone().into(),
-            None => format!("sip:adhoc-{}@{}", self.sip.tokens().token(), self.system.domain)
-                .parse::<GroupId>()
-                .expect("the configuration checks that the domain fits an identity"),
+            None => {
+                // IDs that rise with the time share the pages of the store's indexes.
+                let (time, token) =
+                    ((self.journal.date(self.now).0 >> 6) as u32, self.sip.tokens().token());
+                format!("sip:adhoc-{time:08x}{token}@{}", self.system.domain)
+                    .parse::<GroupId>()
+                    .expect("the configuration checks that the domain fits an identity")
+            }
         };
         self.group_ids.used.insert(id.clone());
         self.group_ids.newest = Some(id.clone());

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use muster_sip::{Reply, StatusCode};
 
-use crate::{Change, Clock, Date};
+use crate::{Change, Clock, Date, Replica};
 
 /// A store that keeps an acknowledgement waiting for this long counts as failing.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -26,11 +26,13 @@ pub struct Journal {
     committed: Position,
     failure: Option<String>,
     last_serial: i64,
+    /// Present on a node.
+    replica: Option<Replica>,
 }
 
 /// A place in the journal: the number of changes up to there.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Position(u64);
+pub struct Position(pub u64);
 
 /// Names a stored row. Serials rise, across restarts too, so they give the order of events.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -61,11 +63,38 @@ impl Journal {
             committed,
             failure: None,
             last_serial: 0,
+            replica: None,
         }
     }
 
+    /// Makes it the journal of a node, whose serials end in `slot`.
+    pub fn share(&mut self, slot: u8) {
+        self.replica.get_or_insert_default().slot = slot;
+    }
+
+    /// What a node knows of the rows that it shares.
+    pub fn replica(&self) -> Option<&Replica> {
+        self.replica.as_ref()
+    }
+
+    /// The same, to change it.
+    pub fn replica_mut(&mut self) -> Option<&mut Replica> {
+        self.replica.as_mut()
+    }
+
     /// Has a change stored soon.
-    pub fn record(&mut self, change: Change) {
+    pub fn record(&mut self, mut change: Change) {
+        if let Some(replica) = &mut self.replica {
+            let Some(stored) = replica.screen(change, Position(self.recorded.0 + 1)) else {
+                return;
+            };
+            change = stored;
+            // Other nodes act on these, and an heir can end only the calls that it finds.
+            self.urgent |= matches!(
+                change,
+                Change::Aliases(..) | Change::Publications(..) | Change::Dialog(_, Some(_))
+            );
+        }
         self.changes.push(change);
         self.recorded.0 += 1;
     }
@@ -77,7 +106,12 @@ impl Journal {
 
     /// Has everything so far stored at once, and returns the position to wait for.
     pub fn hurry(&mut self, now: Instant) -> Position {
-        self.urgent = true;
+        self.expedite();
+        self.await_commit(now)
+    }
+
+    /// Returns the position to wait for, and leaves the store to take its usual time.
+    pub fn await_commit(&mut self, now: Instant) -> Position {
         self.awaited = Some((self.recorded, self.awaited.map_or(now, |(_, since)| since)));
         self.recorded
     }
@@ -116,6 +150,9 @@ impl Journal {
     /// A serial above every earlier one. The date is in its upper bits.
     pub fn serial(&mut self, now: Instant) -> Serial {
         self.last_serial = (self.last_serial + 1).max(self.date(now).0 << 16);
+        if let Some(replica) = &self.replica {
+            self.last_serial += i64::from(replica.slot.wrapping_sub(self.last_serial as u8));
+        }
         Serial(self.last_serial)
     }
 

@@ -6,6 +6,7 @@
 mod admission;
 mod change;
 mod clock;
+mod cluster;
 mod context;
 mod inquiry;
 mod journal;
@@ -15,6 +16,7 @@ mod psi;
 mod recipients;
 mod record;
 mod refusal;
+mod replica;
 mod request;
 mod route;
 mod system;
@@ -27,6 +29,7 @@ pub use change::{
     SavedMessage, SavedRecipient, SavedWatch,
 };
 pub use clock::{Clock, Date};
+pub use cluster::{Membership, Node, NodeId, Tidings};
 pub use context::{Context, GroupIds};
 pub use inquiry::{Finding, Inquiry, News};
 pub use journal::{Batch, Journal, Position, Serial};
@@ -35,6 +38,7 @@ pub use priority::{Priority, ResourcePriorities};
 pub use psi::{Psis, Role};
 pub use recipients::{Listed, Recipients, Selection};
 pub use refusal::{bad_body, parts_of, refuse, shutting_down, warn, warning_in};
+pub use replica::Replica;
 pub use request::{McRequest, Sender};
 pub use route::{Requests, Route, Unroutable, answer_mode};
 pub use system::{Adhoc, ServiceSettings, System};

@@ -16,7 +16,7 @@ use rusqlite::{
     types::{Assign, ValueRef},
 };
 
-use crate::{Backend, Reader, Row, StoreError, Table, Value};
+use crate::{Backend, Reader, Row, StoreError, Table, Value, sql};
 use reader::Shared;
 
 /// Each leads from one schema version to the next. A released one is never edited.
@@ -25,10 +25,6 @@ const MIGRATIONS: [&str; 3] = [include_str!("1.sql"), include_str!("2.sql"), inc
 const APPLICATION_ID: i64 = 0x4d53_5452;
 /// How long someone else's write lock is waited for before the store counts as failing.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(1);
-
-/// A message is of use until its date, and for as long as its content has not been erased.
-const LIVE: &str =
-    "SELECT message FROM messages WHERE keep_until > ?1 UNION SELECT message FROM contents";
 
 /// An open SQLite store.
 #[derive(Debug)]
@@ -39,6 +35,8 @@ pub struct Sqlite {
     connection: Arc<Shared>,
     /// The statements that write and erase a row, by table.
     statements: Vec<[String; 2]>,
+    /// Whether the write-ahead log may hold content that is erased, or was never committed.
+    needs_scrub: bool,
     _lock: Option<File>,
 }
 
@@ -77,7 +75,8 @@ impl Sqlite {
         migrate(&mut connection, domain, &MIGRATIONS)?;
         // FULL: an acknowledged message must survive a power cut too. Erased content is overwritten.
         connection.execute_batch(
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON",
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON; \
+             PRAGMA cache_size = -16384",
         )?;
         let statements = Table::ALL.map(|table| {
             let (name, key, rest) = table.layout();
@@ -89,7 +88,14 @@ impl Sqlite {
             ]
         });
         let connection = Arc::new(Shared::new(connection));
-        Ok(Self { reader: None, connection, statements: statements.into(), _lock: lock })
+        // A crash may have come between an erasure and its scrub.
+        Ok(Self {
+            reader: None,
+            connection,
+            statements: statements.into(),
+            needs_scrub: true,
+            _lock: lock,
+        })
     }
 }
 
@@ -97,11 +103,19 @@ impl Backend for Sqlite {
     fn commit(&mut self, rows: &mut dyn Iterator<Item = Row<'_>>) -> Result<(), StoreError> {
         let mut connection = self.connection.lock();
         let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
-        for Row { table, key, rest } in rows {
-            let statement = &self.statements[table as usize][usize::from(rest.is_none())];
-            transaction
-                .prepare_cached(statement)?
-                .execute(params_from_iter(key.iter().chain(rest.unwrap_or_default())))?;
+        let mut rows = rows.peekable();
+        while let Some(&Row { table, rest, .. }) = rows.peek() {
+            let erases = rest.is_none();
+            let mut statement = transaction
+                .prepare_cached(&self.statements[table as usize][usize::from(erases)])?;
+            while let Some(row) =
+                rows.next_if(|row| row.table == table && row.rest.is_none() == erases)
+            {
+                let values = row.key.iter().chain(row.rest.unwrap_or_default());
+                let changed = statement.execute(params_from_iter(values));
+                self.needs_scrub |= table == Table::Contents && changed != Ok(0);
+                changed?;
+            }
         }
         Ok(transaction.commit()?)
     }
@@ -113,17 +127,15 @@ impl Backend for Sqlite {
         each: &mut dyn FnMut(&[Value]),
     ) -> Result<(), StoreError> {
         let (name, key, rest) = table.layout();
-        let of_messages = matches!(table, Table::Messages | Table::Recipients);
-        let condition =
-            if of_messages { format!("WHERE message IN ({LIVE})") } else { String::new() };
         let query = format!(
-            "SELECT {} FROM {name} {condition} ORDER BY {}",
+            "SELECT {} FROM {name} WHERE {} ORDER BY {}",
             [key, rest].concat().join(", "),
+            sql::of_use(table, now),
             key.join(", ")
         );
         let connection = self.connection.lock();
         let mut statement = connection.prepare(&query)?;
-        let mut rows = statement.query(params_from_iter(of_messages.then_some(now.0)))?;
+        let mut rows = statement.query([])?;
         while let Some(row) = rows.next()? {
             let values = (0..key.len() + rest.len()).map(|column| row.get_ref(column).map(value));
             each(&values.collect::<Result<Vec<_>, _>>()?);
@@ -150,6 +162,9 @@ impl Backend for Sqlite {
     }
 
     fn scrub(&mut self) -> Result<(), StoreError> {
+        if !self.needs_scrub {
+            return Ok(());
+        }
         // Our own reader takes only a moment over a page. Waiting for any other would hold up
         // acknowledgements; the next call tries again.
         let _no_page_is_read = self.reader.as_deref().map(Shared::lock);
@@ -159,10 +174,10 @@ impl Backend for Sqlite {
             .query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get::<_, bool>(0));
         connection.busy_timeout(BUSY_TIMEOUT)?;
         if busy? {
-            Err(StoreError::Database("a reader keeps the write-ahead log in use".into()))
-        } else {
-            Ok(())
+            return Err(StoreError::Database("a reader keeps the write-ahead log in use".into()));
         }
+        self.needs_scrub = false;
+        Ok(())
     }
 
     fn reader(&self) -> Option<Arc<dyn Reader>> {

@@ -1,7 +1,11 @@
-//! The SQLite store, on real files.
+//! The store, on real files and on a real PostgreSQL.
 #![cfg(test)]
 
+mod database;
 mod files;
+mod history;
+mod place;
+mod postgres;
 mod rows;
 mod samples;
 

@@ -7,39 +7,38 @@ use muster_system::{Change, Date};
 use rusqlite::Connection;
 use tempfile::TempDir;
 
-use crate::{batch, commit, everything, open, samples};
+use crate::{batch, commit, everything, open, place::Place, samples};
 
 #[test]
 fn every_change_is_read_back_as_it_was_written() {
-    let folder = TempDir::new().unwrap();
-    let path = folder.path().join("store.db");
-    commit(&mut open(&path).unwrap(), samples::version_2());
-    let mut store = open(&path).unwrap();
-    assert_eq!(everything(&mut store), samples::version_2());
-    for table in Table::ALL {
-        let mut rows = 0;
-        store.read(table, Date(0), |_| rows += 1).unwrap();
-        assert!(rows > 0, "the samples lack {table:?}");
+    for place in Place::both() {
+        commit(&mut place.open(), samples::version_2());
+        let mut store = place.open();
+        assert_eq!(everything(&mut store), samples::version_2());
+        for table in Table::ALL {
+            let mut rows = 0;
+            store.read(table, Date(0), |_| rows += 1).unwrap();
+            assert!(rows > 0, "the samples lack {table:?}");
+        }
     }
 }
 
 #[test]
-fn a_store_of_version_1_opens_whole() {
-    let folder = TempDir::new().unwrap();
-    let path = folder.path().join("store.db");
-    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/store/version-1.sqlite");
-    fs::copy(fixture, &path).unwrap();
-    let mut store = open(&path).unwrap();
-    assert_eq!(everything(&mut store), samples::version_1());
-    commit(&mut store, samples::version_2());
-    assert_eq!(everything(&mut store), samples::version_2());
+fn a_store_of_each_earlier_release_opens_whole() {
+    for (version, rows) in [(1, samples::version_1()), (3, samples::version_2())] {
+        let folder = TempDir::new().unwrap();
+        let path = folder.path().join("store.db");
+        let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/store");
+        fs::copy(fixtures.join(format!("version-{version}.sqlite")), &path).unwrap();
+        let mut store = open(&path).unwrap();
+        assert_eq!(everything(&mut store), rows);
+        commit(&mut store, samples::version_2());
+        assert_eq!(everything(&mut store), samples::version_2());
+    }
 }
 
 #[test]
 fn an_empty_value_erases_its_row() {
-    let folder = TempDir::new().unwrap();
-    let mut store = open(&folder.path().join("store.db")).unwrap();
-    commit(&mut store, samples::version_2());
     let (mut erasures, mut history) = (Vec::new(), Vec::new());
     for change in samples::version_2() {
         erasures.push(match change {
@@ -60,18 +59,26 @@ fn an_empty_value_erases_its_row() {
             }
         });
     }
-    commit(&mut store, erasures);
-    assert_eq!(everything(&mut store), history);
+    for place in Place::both() {
+        let mut store = place.open();
+        commit(&mut store, samples::version_2());
+        commit(&mut store, erasures.clone());
+        assert_eq!(everything(&mut store), history);
+        // Of several changes to a row in one commit, the last counts.
+        commit(&mut store, [samples::version_2(), erasures.clone()].concat());
+        assert_eq!(everything(&mut store), history);
+        commit(&mut store, [erasures.clone(), samples::version_2()].concat());
+        assert_eq!(everything(&mut store), samples::version_2());
+    }
 }
 
 #[test]
 fn a_row_that_cannot_be_read_costs_no_other() {
-    let folder = TempDir::new().unwrap();
-    let path = folder.path().join("store.db");
-    commit(&mut open(&path).unwrap(), samples::version_1());
-    let damage = "UPDATE users SET rights = '[' WHERE user_id LIKE 'sip:kim%'";
-    Connection::open(&path).unwrap().execute_batch(damage).unwrap();
-    assert_eq!(everything(&mut open(&path).unwrap()), samples::version_1()[1..]);
+    for place in Place::both() {
+        commit(&mut place.open(), samples::version_1());
+        place.execute("UPDATE users SET rights = '[' WHERE user_id LIKE 'sip:kim%'");
+        assert_eq!(everything(&mut place.open()), samples::version_1()[1..]);
+    }
 }
 
 #[test]
