@@ -5,6 +5,7 @@ mod addressing;
 mod application_server;
 mod call;
 mod captures;
+mod cluster;
 mod foreign_systems;
 mod limits;
 mod literal;

@@ -9,7 +9,7 @@ use muster_engine::Engine;
 use muster_media::{NoSockets, Plane};
 use muster_sip::{Flow, Listener, Tokens, Transmit, Transport};
 
-use muster_system::Clock;
+use muster_system::{Clock, Membership};
 
 use crate::{Packet, disk::Disk};
 
@@ -38,13 +38,13 @@ impl Node {
     pub(crate) fn server(
         now: Instant,
         config: Config,
-        tokens: Tokens,
-        clock: Clock,
+        (tokens, clock, membership): (Tokens, Clock, Option<Membership>),
         disk: Rc<RefCell<Disk>>,
     ) -> Self {
         let plane = Plane::new(&config.media, config.engine.sessions.media.clone());
         let listeners = config.engine.sip.listeners.clone();
         let mut engine = Engine::new(config.engine, config.directory, tokens, clock);
+        membership.into_iter().for_each(|membership| engine.join(membership));
         disk.borrow_mut().uncommitted.clear();
         engine.restore(now, |each| disk.borrow_mut().store.load(clock.date(now), each)).unwrap();
         Self::Server(Box::new(Server { engine, plane, disk, listeners }))

@@ -120,6 +120,11 @@ impl Aliases {
         Ok(())
     }
 
+    pub(crate) fn is_watched(&self, user: &McId, service: Service) -> bool {
+        let mut keys = self.by_user.get(user).into_iter().flatten();
+        keys.any(|key| self.subscriptions.get(key).is_some_and(|(_, watched)| *watched == service))
+    }
+
     pub(crate) fn owns(&self, key: SubscriptionKey) -> bool {
         self.subscriptions.contains_key(&key)
     }

@@ -8,7 +8,7 @@ use muster_session::Sessions;
 use muster_sip::{Incoming, Method, Parts, Reply, Request, StatusCode, split_params};
 use muster_system::{Context, McRequest, PartnerId, Sender, parts_of, shutting_down};
 
-use crate::{access, engine::Procedures, publish, registrar, sender};
+use crate::{access, cluster::Searches, engine::Procedures, publish, registrar, sender};
 
 /// The bodies that make sense here besides a service's info and location.
 const KNOWN_TYPES: [&str; 6] = [
@@ -22,7 +22,7 @@ const KNOWN_TYPES: [&str; 6] = [
 
 /// What a Request-URI names.
 #[derive(Debug)]
-enum Addressee {
+pub(crate) enum Addressee {
     Function,
     Session,
     RemoteSession(RemoteSession),
@@ -36,6 +36,12 @@ impl Procedures {
     ) -> Result<(), Reply> {
         if self.shutting_down {
             return Err(shutting_down());
+        }
+        if self.handle_handover(cx, &incoming) {
+            return Ok(());
+        }
+        if incoming.request.is_routed() {
+            return self.dispatch_admitted(cx, incoming);
         }
         sender::check_source(self, cx, &mut incoming).map_err(Reply::stateless)?;
         if incoming.flow.transport.is_reliable() && !incoming.request.is_direct() {
@@ -54,21 +60,22 @@ impl Procedures {
             self.gate.limits.check_parts(&incoming.request.parts().unwrap_or_default())?;
             return registrar::handle_register(self, cx, &incoming);
         }
-        let parts = read_body(&incoming.request)?;
-        let (addressee, service) = self.addressee(cx, &incoming.request)?;
-        let has_body_of = |service: &Service| {
-            parts.get(service.info_type()).or_else(|| parts.get(service.location_type())).is_some()
-        };
-        // The body says best which service is meant: several functions may share one PSI.
-        let service = service.into_iter().chain(Service::ALL).find(has_body_of).or(service);
-        let mut request = McRequest::read(incoming, parts, service.unwrap_or(Service::Mcptt))?;
+        let (mut request, addressee) = self.read(cx, incoming)?;
         // This is how a client becomes known, so it need not be known yet.
         if self.is_service_publish(&request) {
             self.gate.limits.check_parts(&request.parts)?;
             return publish::handle_publish(self, cx, &request);
         }
         let sender = sender::identify(self, cx, &request)?;
-        self.admit(cx, &request, &sender, !matches!(addressee, Addressee::Function))?;
+        if !request.incoming.request.is_routed() {
+            self.admit(cx, &request, &sender, !matches!(addressee, Addressee::Function))?;
+            if self.searches.as_ref().is_some_and(Searches::has_others)
+                && self.keeps(cx, &request, &addressee, &sender) == Some(false)
+            {
+                self.search(cx, request);
+                return Ok(());
+            }
+        }
         match sender {
             Sender::User(user) => self.dispatch_from_user(cx, &request, addressee, &user),
             Sender::Partner(partner) => {
@@ -79,6 +86,28 @@ impl Procedures {
                 self.dispatch_from_partner(cx, &request, &addressee, partner)
             }
         }
+    }
+
+    /// What a request is, what it is addressed to, and who has sent it.
+    pub(crate) fn classify(
+        &self,
+        cx: &Context<'_>,
+        incoming: Incoming,
+    ) -> Result<(McRequest, Addressee, Sender), Reply> {
+        let (request, addressee) = self.read(cx, incoming)?;
+        let sender = sender::identify(self, cx, &request)?;
+        Ok((request, addressee, sender))
+    }
+
+    fn read(&self, cx: &Context<'_>, incoming: Incoming) -> Result<(McRequest, Addressee), Reply> {
+        let parts = read_body(&incoming.request)?;
+        let (addressee, service) = self.addressee(cx, &incoming.request)?;
+        let has_body_of = |service: &Service| {
+            parts.get(service.info_type()).or_else(|| parts.get(service.location_type())).is_some()
+        };
+        // The body says best which service is meant: several functions may share one PSI.
+        let service = service.into_iter().chain(Service::ALL).find(has_body_of).or(service);
+        Ok((McRequest::read(incoming, parts, service.unwrap_or(Service::Mcptt))?, addressee))
     }
 
     fn is_service_publish(&self, request: &McRequest) -> bool {

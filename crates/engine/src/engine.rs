@@ -1,12 +1,13 @@
 //! Joins the procedures: every input runs until none of them has anything left to say.
 
+mod node;
+mod oversight;
 mod parties;
 mod reload;
+mod settle;
 
 pub use parties::Party;
 pub use reload::Reload;
-
-mod oversight;
 
 use std::{
     collections::VecDeque,
@@ -23,13 +24,14 @@ use muster_interconnect::{
 use muster_media::Command;
 use muster_sds::ShortData;
 use muster_session::Sessions;
-use muster_sip::{Agent, Event, Query, Tokens, Transmit};
-use muster_system::{Batch, Change, Clock, Context, GroupIds, Inquiry, Journal, Position, System};
+use muster_sip::{Agent, Query, Tokens, Transmit};
+use muster_system::{Batch, Change, Clock, Context, GroupIds, Journal, Position, System};
 
 use crate::{
     Settings,
     access::{Access, KeySet},
     aliases::Aliases,
+    cluster::Searches,
     gate::{Gate, Overload},
     location::Locations,
     memory::{self, Leftovers},
@@ -61,6 +63,9 @@ pub(crate) struct Procedures {
     pub(crate) access: Access,
     pub(crate) max_expires: Duration,
     pub(crate) shutting_down: bool,
+    pub(crate) is_draining: bool,
+    /// Present on a node.
+    pub(crate) searches: Option<Searches>,
     pub(crate) gate: Gate,
     /// Those whose answer waits for the store.
     pub(crate) registrations: VecDeque<Registration>,
@@ -107,6 +112,8 @@ impl Engine {
             access: Access::new(settings.auth),
             max_expires: settings.max_expires,
             shutting_down: false,
+            is_draining: false,
+            searches: None,
             registrations: VecDeque::new(),
             admissions: VecDeque::new(),
             peers: Peers::new(settings.probes),
@@ -144,9 +151,12 @@ impl Engine {
         self.run(now, |procedures, cx| {
             procedures.peers.watch(cx);
             let mut leftovers = Leftovers::default();
-            load(&mut |change| procedures.restore(cx, &mut leftovers, change))?;
-            // The store is where these changes came from, and no watch is older than they are.
-            while cx.directory.poll_event().is_some() {}
+            procedures.muted(cx, |procedures, cx| {
+                load(&mut |change| procedures.restore(cx, &mut leftovers, change))?;
+                // The store is where these changes came from, and no watch is older than they are.
+                while cx.directory.poll_event().is_some() {}
+                Ok(())
+            })?;
             procedures.resume(cx, leftovers);
             Ok(())
         })
@@ -227,6 +237,7 @@ impl Engine {
             cx.directory.handle_timeout(now);
             procedures.settle(cx);
             procedures.peers.handle_timeout(cx);
+            procedures.handle_search_timeout(cx);
             procedures.publications.handle_timeout(cx);
             procedures.locations.handle_timeout(cx);
             procedures.sessions.handle_timeout(cx);
@@ -247,6 +258,7 @@ impl Engine {
         self.run(now, |procedures, cx| {
             procedures.shutting_down = true;
             procedures.peers.stop_probing(cx);
+            procedures.searches.iter_mut().for_each(|searches| searches.shut_down(cx));
             procedures.sessions.shut_down(cx);
             procedures.short_data.shut_down(cx);
             procedures.call_relay.shut_down(cx);
@@ -302,6 +314,7 @@ impl Engine {
             self.journal.next_deadline(),
             procedures.gate.next_deadline(),
             procedures.peers.next_deadline(),
+            procedures.searches.as_ref().and_then(|searches| searches.timers.next_deadline()),
             procedures.publications.next_deadline(),
             procedures.locations.next_deadline(),
             procedures.sessions.next_deadline(),
@@ -358,6 +371,9 @@ impl Engine {
     ) -> T {
         let Self { system, sip, directory, group_ids, journal, procedures } = self;
         let mut cx = Context { now, system, sip, directory, group_ids, journal };
+        if procedures.searches.is_some() {
+            procedures.expire_by_itself(&mut cx);
+        }
         let result = input(procedures, &mut cx);
         procedures.settle(&mut cx);
         self.follow_peers(now);
@@ -372,109 +388,6 @@ impl Engine {
                 procedures.inquiries.handle_recovery(cx, partner);
                 procedures.short_data.handle_recovery(cx, partner);
             });
-        }
-    }
-}
-
-impl Procedures {
-    /// Carries each procedure's outputs to the next, until all are at rest.
-    fn settle(&mut self, cx: &mut Context<'_>) {
-        loop {
-            if let Some(event) = self.sessions.poll_history() {
-                self.short_data.handle_group_event(cx, &event);
-                cx.journal.record_event(cx.now, event);
-            } else if let Some(inquiry) =
-                self.sessions.poll_inquiry().or_else(|| self.short_data.poll_inquiry())
-            {
-                if let Inquiry::Ask { group, partner, .. } = &inquiry
-                    && self.peers.is_down_beyond_core(*partner)
-                {
-                    self.inquiries.expect_no_answer(group.clone(), *partner);
-                }
-                self.inquiries.handle_inquiry(cx, inquiry);
-            } else if let Some(finding) = self.inquiries.poll_finding() {
-                match self.short_data.owns(&finding.group) {
-                    true => self.short_data.handle_finding(cx, finding),
-                    false => self.sessions.handle_finding(cx, finding),
-                }
-            } else if let Some(event) = cx.directory.poll_event() {
-                self.handle_directory_event(cx, event);
-            } else if let Some((user, barred)) = self.admissions.pop_front() {
-                self.sessions.handle_admission(cx, &user, barred);
-            } else if let Some((tag, dialog)) = cx.sip.poll_dialog() {
-                cx.journal.record(Change::Dialog(tag, dialog.map(Box::new)));
-                cx.journal.expedite();
-            } else if self.sessions.flush(cx) {
-                continue;
-            } else if let Some(event) = cx.sip.poll_event(cx.now) {
-                self.handle_sip_event(cx, event);
-            } else if let Some(stray) = cx.sip.poll_stray() {
-                self.handle_stray(cx, stray);
-            } else if !self.watches.flush(cx) {
-                return;
-            }
-        }
-    }
-
-    /// Answers those who waited for the store, now that it has committed or failed.
-    fn handle_commit(&mut self, cx: &mut Context<'_>) {
-        while let Some(registration) = self.registrations.pop_front_if(|it| it.may_complete(cx)) {
-            registration.complete(self, cx);
-        }
-        self.short_data.handle_commit(cx);
-    }
-
-    fn handle_sip_event(&mut self, cx: &mut Context<'_>, event: Event) {
-        match event {
-            Event::Request(incoming) => {
-                let key = incoming.key;
-                self.dispatch(cx, incoming)
-                    .unwrap_or_else(|refusal| cx.sip.respond(cx.now, key, refusal));
-            }
-            Event::Outcome(key, outcome) => {
-                let _claimed = self.short_data.handle_outcome(cx, key, &outcome)
-                    || self.message_relay.handle_outcome(cx, key, &outcome)
-                    || self.inquiries.handle_outcome(cx, key, &outcome)
-                    || self.watches.handle_outcome(cx, key, &outcome)
-                    || self.sessions.handle_outcome(key, &outcome)
-                    || self.peers.handle_outcome(cx, key, &outcome);
-            }
-            Event::Call(key, event) if self.call_relay.owns(key) => {
-                self.call_relay.handle_event(cx, key, event)
-            }
-            Event::Call(key, event) if self.bundles.owns(key) => {
-                self.bundles.handle_event(cx, key, event)
-            }
-            Event::Call(key, event) => self.sessions.handle_call_event(cx, key, event),
-            Event::Subscription(key, event) if self.subscription_relay.owns(key) => {
-                self.subscription_relay.handle_event(cx, key, event);
-            }
-            Event::Subscription(key, event) if self.aliases.owns(key) => {
-                self.aliases.handle_event(cx, key, &event)
-            }
-            Event::Subscription(key, event) => {
-                self.sessions.handle_subscription_event(cx, key, &event)
-            }
-        }
-    }
-
-    fn handle_directory_event(&mut self, cx: &mut Context<'_>, event: muster_directory::Event) {
-        use muster_directory::Event::{Aliases, Match, Unbound};
-        match event {
-            Match { watch, user, matches, cause } => {
-                if !self.watches.handle_match(watch, &user, matches) {
-                    self.sessions.handle_match(cx, watch, user, matches, cause);
-                }
-            }
-            Aliases { user, service } => {
-                memory::save_aliases(cx, &user, service);
-                self.aliases.handle_change(cx, &user, service);
-            }
-            Unbound { user } => {
-                memory::save_presence(cx, &user);
-                self.publications.review(cx, &user);
-                self.aliases.handle_log_off(cx, &user);
-            }
         }
     }
 }

@@ -5,6 +5,7 @@
 
 mod access;
 mod aliases;
+mod cluster;
 mod dispatch;
 mod engine;
 mod gate;

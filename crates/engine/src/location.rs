@@ -98,6 +98,16 @@ impl Locations {
         }
     }
 
+    /// Whether the report in `request` answers a request of ours. `None` if it answers none at all.
+    pub(crate) fn has_asked_for(&self, request: &McRequest, user: &McId) -> Option<bool> {
+        const ATTRIBUTE: &[u8] = b"ReportID";
+        // Most reports have no ID, and need not be read twice.
+        let has_id = |body: &&Bytes| body.windows(ATTRIBUTE.len()).any(|word| word == ATTRIBUTE);
+        let body = request.parts.get(request.service.location_type()).filter(has_id)?;
+        let id = LocationInfo::parse(request.service, body).ok()?.report?.report_id?;
+        Some(self.requests.contains_key(&(user.clone(), Token::parse(&id)?)))
+    }
+
     pub(crate) fn handle_timeout(&mut self, cx: &Context<'_>) {
         while let Some((_, key)) = self.expiries.pop_front_if(|(expiry, _)| *expiry <= cx.now) {
             if let Some(asker) = self.requests.remove(&key) {

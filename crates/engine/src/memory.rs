@@ -5,11 +5,12 @@ use std::collections::BTreeSet;
 use muster_bodies::{GroupId, Icsi, McId, Point, Service};
 use muster_directory::{Binding, LocationError, UserError, UserProfile};
 use muster_sip::Content;
-use muster_system::{Change, Context, GroupEvent, Happening, SavedBinding};
+use muster_system::{Change, Context, GroupEvent, Happening, Replica, SavedBinding};
 
 use crate::engine::Procedures;
 
 const RESTARTED: &str = "the server restarted";
+const NODE_FAILED: &str = "the server node failed";
 
 /// What a restart has to settle once the whole store has been read.
 #[derive(Debug, Default)]
@@ -18,6 +19,18 @@ pub(crate) struct Leftovers {
     dialogs: Vec<Change>,
     /// Users whose stored state no longer holds, such as those removed from the configuration.
     outdated: BTreeSet<McId>,
+    is_of_node: bool,
+}
+
+impl Leftovers {
+    /// For the rows of another node, which is gone.
+    pub(crate) fn of_node() -> Self {
+        Self { is_of_node: true, ..Self::default() }
+    }
+
+    fn cause(&self) -> &'static str {
+        if self.is_of_node { NODE_FAILED } else { RESTARTED }
+    }
 }
 
 impl Procedures {
@@ -32,6 +45,10 @@ impl Procedures {
         let is_bound =
             |cx: &Context<'_>, user| cx.directory.user(user).is_some_and(|user| user.is_bound());
         match change {
+            _ if change.is_shared() && cx.journal.replica().is_some() => {
+                self.follow(cx, change);
+                cx.journal.replica_mut().map(Replica::take_shown);
+            }
             Change::User(id, Some(profile)) => {
                 if let Err(cause) = cx.directory.provision_user(*profile) {
                     tracing::warn!(user = %id, %cause, "a stored user gives way to the configuration");
@@ -39,24 +56,7 @@ impl Procedures {
             }
             Change::Bindings(user, saved) => {
                 for saved in saved {
-                    let SavedBinding {
-                        key,
-                        target,
-                        expires,
-                        client_id,
-                        call_id,
-                        cseq,
-                        authorisation,
-                    } = saved;
-                    let binding = Binding {
-                        key: key.into(),
-                        target: target.seen_from(&cx.sip.settings().listeners),
-                        expires: clock.instant(expires),
-                        client_id: client_id.map(Into::into),
-                        call_id: call_id.into(),
-                        cseq,
-                        authorisation,
-                    };
+                    let binding = binding(cx, saved);
                     if binding.expires <= cx.now || !self.access.restore(cx, &user, binding) {
                         leftovers.outdated.insert(user.clone());
                     }
@@ -104,7 +104,7 @@ impl Procedures {
             Change::Watch(group, partner, _, Some(saved)) => {
                 self.watches.restore(cx, group, partner, *saved)
             }
-            Change::LiveGroup(group, Some(service)) => {
+            Change::LiveGroup(group, Some(service)) if !cx.group_ids.contains(&group) => {
                 cx.journal.record(Change::LiveGroup(group.clone(), None));
                 cx.journal.record_event(
                     cx.now,
@@ -113,7 +113,7 @@ impl Procedures {
                         service,
                         what: Happening::Lost,
                         user: None,
-                        cause: RESTARTED.into(),
+                        cause: leftovers.cause().into(),
                     },
                 );
             }
@@ -130,28 +130,44 @@ impl Procedures {
 
     /// Goes on with the messages, and ends the groups that died: partners first, then participants.
     pub(crate) fn resume(&mut self, cx: &mut Context<'_>, leftovers: Leftovers) {
+        let bye = Content::default().reason(503, leftovers.cause());
         for user in &leftovers.outdated {
             save_presence(cx, user);
         }
         self.short_data.resume(cx);
         for (group, partner, icsi) in leftovers.questions {
-            if !self.short_data.owns(&group) {
+            if !self.short_data.owns(&group) && !self.inquiries.asks_for(&group) {
                 self.inquiries.release_orphan(cx, group, partner, icsi);
             }
         }
         for change in leftovers.dialogs {
             if let Change::Dialog(tag, Some(mut dialog)) = change {
                 dialog.target = dialog.target.seen_from(&cx.sip.settings().listeners);
-                cx.sip.end_saved_dialog(
-                    cx.now,
-                    tag,
-                    &dialog,
-                    &Content::default().reason(503, RESTARTED),
-                );
+                cx.sip.end_saved_dialog(cx.now, tag, &dialog, &bye);
                 cx.journal.record(Change::Dialog(tag, None));
             }
         }
     }
+}
+
+/// A stored binding, as this server reaches it.
+pub(crate) fn binding(cx: &Context<'_>, saved: SavedBinding) -> Binding {
+    let SavedBinding { key, target, expires, client_id, call_id, cseq, authorisation } = saved;
+    Binding {
+        key: key.into(),
+        target: target.seen_from(&cx.sip.settings().listeners),
+        expires: cx.journal.clock.instant(expires),
+        client_id: client_id.map(Into::into),
+        call_id: call_id.into(),
+        cseq,
+        authorisation,
+    }
+}
+
+/// Ends a binding. [`save_bindings`] must follow.
+pub(crate) fn unbind(cx: &mut Context<'_>, user: &McId, key: &str) {
+    cx.directory.unbind(cx.now, user, key);
+    cx.journal.replica_mut().into_iter().for_each(|replica| replica.note_end(user, key));
 }
 
 pub(crate) fn save_bindings(cx: &mut Context<'_>, user: &McId) {
@@ -178,6 +194,14 @@ pub(crate) fn save_presence(cx: &mut Context<'_>, user: &McId) {
     save_bindings(cx, user);
     Service::ALL.into_iter().for_each(|service| save_aliases(cx, user, service));
     if !cx.directory.user(user).is_some_and(|user| user.is_bound()) {
+        erase_location(cx, user);
+    }
+}
+
+/// Stores a user's aliases though they have not changed, and that no location is known, if none is.
+pub(crate) fn save_again(cx: &mut Context<'_>, user: &McId) {
+    Service::ALL.into_iter().for_each(|service| save_aliases(cx, user, service));
+    if cx.directory.location(cx.now, user).is_none() {
         erase_location(cx, user);
     }
 }

@@ -128,6 +128,11 @@ impl Publications {
         }
     }
 
+    /// Stores what holds now, even if that is nothing.
+    pub(crate) fn save_again(&mut self, cx: &mut Context<'_>, user: &McId) {
+        self.set(cx, user, self.of(user).to_vec());
+    }
+
     pub(crate) fn handle_timeout(&mut self, cx: &mut Context<'_>) {
         while let Some(user) = self.timers.pop_due(cx.now) {
             self.forget_log_off(cx, &user);

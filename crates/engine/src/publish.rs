@@ -310,7 +310,7 @@ fn log_off(
             // It replaces itself, which no limit forbids.
             let _ = cx.directory.bind(cx.now, user, client);
         } else {
-            cx.directory.unbind(cx.now, user, &client.key);
+            memory::unbind(cx, user, &client.key);
         }
     }
     memory::save_bindings(cx, user);

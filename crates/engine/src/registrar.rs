@@ -169,8 +169,18 @@ pub(crate) fn conclude(
     services: Vec<Service>,
 ) {
     memory::save_bindings(cx, &user);
-    // A new client is told that it is registered only once a crash cannot undo that.
-    let position = if new.is_empty() { Position::default() } else { cx.journal.hurry(cx.now) };
+    let is_node = cx.journal.replica().is_some();
+    let is_first = cx.directory.user(&user).is_some_and(|it| it.bindings().len() == new.len());
+    // An expiry is not stored, so the rows may be those of an earlier registration. And other nodes
+    // let this one expire while they cannot hear of it.
+    if is_node && (is_first || cx.journal.failure().is_some()) {
+        memory::save_again(cx, &user);
+        procedures.publications.save_again(cx, &user);
+    }
+    // A new client is told that it is registered only once a crash cannot undo that, and any client
+    // only once the other nodes know.
+    let position =
+        if new.is_empty() && !is_node { Position::default() } else { cx.journal.hurry(cx.now) };
     let registration = Registration { position, request, reply, user, new, services };
     match registration.may_complete(cx) {
         true => registration.complete(procedures, cx),
@@ -286,7 +296,7 @@ fn rebind(cx: &mut Context<'_>, id: &McId, mut wanted: Vec<Binding>) -> Result<(
                 }
                 return Err(error);
             };
-            cx.directory.unbind(cx.now, id, &old.key);
+            memory::unbind(cx, id, &old.key);
         }
     }
     for mut binding in refreshed {
@@ -296,7 +306,7 @@ fn rebind(cx: &mut Context<'_>, id: &McId, mut wanted: Vec<Binding>) -> Result<(
         cx.directory.bind(cx.now, id, binding)?;
     }
     for old in leaving {
-        cx.directory.unbind(cx.now, id, &old.key);
+        memory::unbind(cx, id, &old.key);
     }
     Ok(())
 }

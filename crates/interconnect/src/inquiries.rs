@@ -240,6 +240,11 @@ impl Inquiries {
         self.timers.next_deadline()
     }
 
+    /// Whether some partner is being asked about this group.
+    pub fn asks_for(&self, group: &GroupId) -> bool {
+        self.groups.contains_key(group)
+    }
+
     /// How many groups have a question standing.
     pub fn count(&self) -> usize {
         self.groups.len().max(self.requests.len()).max(self.timers.len())

@@ -211,6 +211,10 @@ impl Watches {
     ) {
         let (service, expiry) = (saved.icsi.service(), cx.journal.clock.instant(saved.expiry));
         let partner = cx.system.partner_named(&domain).filter(|_| expiry > cx.now);
+        // The partner has asked anew since the node that kept this one fell silent.
+        if partner.is_some_and(|partner| self.serves(partner, service, &group)) {
+            return;
+        }
         let resumed = partner
             .zip(Criteria::parse_within(&saved.criteria, cx.system.criteria_limits).ok())
             .and_then(|(partner, criteria)| {

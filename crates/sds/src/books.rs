@@ -21,13 +21,15 @@ pub(crate) struct Books {
     pub(crate) by_group: HashMap<GroupId, Serial>,
     /// What our users have not got yet, oldest first for each.
     pub(crate) waiting: BTreeSet<(McId, Serial)>,
-    pub(crate) legs: HashMap<ClientKey, (Serial, McId)>,
+    pub(crate) legs: foldhash::HashMap<ClientKey, (Serial, McId)>,
     /// Those whose acknowledgement waits for the store.
     pub(crate) uncommitted: BTreeSet<Serial>,
     /// Those that are only remembered, by when they may be forgotten.
     pub(crate) remembered: BTreeSet<(Instant, Serial)>,
     /// A message's own timer, or that of its next try at one recipient.
     pub(crate) timers: TimerQueue<(Serial, Option<McId>)>,
+    /// Those that have come from the store, and are not resumed yet.
+    pub(crate) restored: BTreeSet<Serial>,
     pub(crate) forwarded: Forwarded,
     pub(crate) inquiries: VecDeque<Inquiry>,
     /// Results that one message has made, and that become messages themselves.

@@ -46,6 +46,18 @@ impl ShortData {
             && request.parts.get(media_type::MCDATA_PAYLOAD).is_none()
     }
 
+    /// Whether the message or session that `user` reports on is known. `None` for a bad report.
+    pub fn knows_subject(&self, request: &McRequest, user: &McId) -> Option<bool> {
+        let Report { notification, target, .. } = Report::read(request, user).ok()?;
+        let is_known = |user| self.books.with_id(notification.message_id, user).next().is_some();
+        let group = request.info.calling_group_id.as_ref();
+        Some(
+            is_known(user)
+                || is_known(&target)
+                || group.is_some_and(|group| self.books.by_group.contains_key(group)),
+        )
+    }
+
     /// The participating function's part: a report from our user settles the copy that we keep.
     pub fn handle_own_report(
         &mut self,

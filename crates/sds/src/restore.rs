@@ -1,4 +1,4 @@
-//! Takes up the stored messages again after a restart.
+//! Takes up the stored messages again after a restart, or those of a node that is gone.
 
 use muster_bodies::McId;
 use muster_system::{
@@ -14,7 +14,11 @@ use crate::{
 impl ShortData {
     /// Takes a stored message. Its content and recipients follow, and then [`Self::resume`].
     pub fn restore_message(&mut self, cx: &mut Context<'_>, serial: Serial, saved: SavedMessage) {
+        if self.messages.contains_key(&serial) {
+            return;
+        }
         cx.journal.skip_past(serial);
+        self.books.restored.insert(serial);
         let mut message = Message {
             serial,
             ids: saved.ids,
@@ -39,6 +43,9 @@ impl ShortData {
         let Some(message) = self.messages.get_mut(&serial) else {
             return cx.journal.record(Change::Content(serial, None));
         };
+        if !self.books.restored.contains(&serial) {
+            return;
+        }
         let (letter, info) =
             Letter::reread(content, message.origin != Origin::Relayed, &self.books.settings.rules);
         message.preconfigured_group = info.preconfigured_group_id;
@@ -53,7 +60,10 @@ impl ShortData {
         user: &McId,
         saved: SavedRecipient,
     ) {
-        let Some(message) = self.messages.get_mut(&serial) else { return };
+        let message = self.messages.get_mut(&serial);
+        let Some(message) = message.filter(|_| self.books.restored.contains(&serial)) else {
+            return;
+        };
         let SavedRecipient { alias, progress, may_report, reported, .. } = saved;
         let recipient = Recipient {
             progress,
@@ -66,7 +76,7 @@ impl ShortData {
 
     /// Sends again whatever is not known to have arrived, and asks again whom it was still asking.
     pub fn resume(&mut self, cx: &mut Context<'_>) {
-        for serial in self.messages.keys().copied().collect::<Vec<_>>() {
+        for serial in std::mem::take(&mut self.books.restored) {
             self.step(cx, serial, |message, step| {
                 message.index(step);
                 if message.letter().is_none() {

@@ -72,6 +72,29 @@ impl Directory {
         wanted: &[Alias],
         take_over: bool,
     ) -> Result<Vec<(Alias, AliasOutcome)>, AliasError> {
+        self.replace_aliases(now, id, service, wanted, Some(take_over))
+    }
+
+    /// Makes `held` the user's aliases whoever else holds them, as another node has decided.
+    pub fn copy_aliases(
+        &mut self,
+        now: Instant,
+        id: &McId,
+        service: Service,
+        held: &[Alias],
+    ) -> Result<(), AliasError> {
+        self.replace_aliases(now, id, service, held, None).map(drop)
+    }
+
+    /// Without `take_over`, no rule applies.
+    fn replace_aliases(
+        &mut self,
+        now: Instant,
+        id: &McId,
+        service: Service,
+        wanted: &[Alias],
+        take_over: Option<bool>,
+    ) -> Result<Vec<(Alias, AliasOutcome)>, AliasError> {
         self.handle_timeout(now);
         let number = self.users.number(id)?;
         self.check_wanted(number, wanted)?;
@@ -84,7 +107,9 @@ impl Directory {
         for alias in wanted {
             let mut outcome = AliasOutcome::Activated;
             if !self.users[number].holds(service, alias) {
-                outcome = self.make_room(now, number, service, alias, take_over);
+                if let Some(take_over) = take_over {
+                    outcome = self.make_room(now, number, service, alias, take_over);
+                }
                 if outcome == AliasOutcome::Activated {
                     self.user_index.add_holder(number, service, alias_key(alias));
                     let active = ActiveAlias { service, alias: alias.clone(), since: now };

@@ -79,9 +79,28 @@ impl Directory {
 
     /// Forgets where a user is.
     pub fn clear_location(&mut self, now: Instant, id: &McId) -> Result<(), UnknownUser> {
+        self.clear(now, id, Self::forget_location)
+    }
+
+    /// Forgets a user's point, and leaves the cell.
+    pub fn clear_point(&mut self, now: Instant, id: &McId) -> Result<(), UnknownUser> {
+        self.clear(now, id, |directory, number| directory.set_position(number, None))
+    }
+
+    /// Forgets a user's cell, and leaves the point.
+    pub fn clear_cell(&mut self, now: Instant, id: &McId) -> Result<(), UnknownUser> {
+        self.clear(now, id, |directory, number| directory.set_cell(number, None))
+    }
+
+    fn clear(
+        &mut self,
+        now: Instant,
+        id: &McId,
+        forget: fn(&mut Self, UserNumber) -> Vec<Trigger>,
+    ) -> Result<(), UnknownUser> {
         self.handle_timeout(now);
         let number = self.users.number(id)?;
-        let triggers = self.forget_location(number);
+        let triggers = forget(self, number);
         self.review(now, number, &triggers, Cause::Moved);
         Ok(())
     }

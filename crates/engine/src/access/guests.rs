@@ -34,7 +34,7 @@ impl Access {
         if let Some(former) = by_impu.insert(impu.into(), user.clone()).filter(|it| it != user) {
             let bindings = cx.directory.user(&former).into_iter().flat_map(|it| it.bound_at(impu));
             for key in Vec::from_iter(bindings.map(|binding| binding.key.clone())) {
-                cx.directory.unbind(cx.now, &former, &key);
+                memory::unbind(cx, &former, &key);
             }
             memory::save_bindings(cx, &former);
         }

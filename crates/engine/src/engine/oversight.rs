@@ -76,7 +76,7 @@ impl Engine {
 }
 
 impl super::Procedures {
-    pub(super) fn change_user(
+    pub(crate) fn change_user(
         &mut self,
         cx: &mut Context<'_>,
         profile: UserProfile,
@@ -95,7 +95,7 @@ impl super::Procedures {
         Ok(())
     }
 
-    pub(super) fn remove_user(
+    pub(crate) fn remove_user(
         &mut self,
         cx: &mut Context<'_>,
         user: &McId,

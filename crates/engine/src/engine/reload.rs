@@ -124,7 +124,7 @@ impl Procedures {
                 let clients = cx.directory.user(&user).into_iter().flat_map(User::bindings);
                 let direct = clients.filter(|client| client.target.is_pinned());
                 for key in Vec::from_iter(direct.map(|client| client.key.clone())) {
-                    cx.directory.unbind(cx.now, &user, &key);
+                    memory::unbind(cx, &user, &key);
                     memory::save_bindings(cx, &user);
                 }
             }

@@ -131,6 +131,11 @@ impl Procedures {
             self.gate.shares.take(cx.now, self.gate.limits.max_requests_per_user, user, share)?;
         }
         if let Some(Work { priority, tables }) = work {
+            if self.is_draining {
+                return Err(Reply::new(StatusCode::ServiceUnavailable)
+                    .warning("the server is draining")
+                    .shed());
+            }
             let level = Overload::refusing(priority);
             let mut fills = Table::SHARED
                 .iter()

@@ -22,6 +22,10 @@ use muster_system::{
 use crate::{books::Step, content::Digest, letter::Letter};
 use recipients::Recipients;
 
+/// How long the first tries have to deliver a message before its sender waits for a commit. Most
+/// do, and then their content never reaches the disk.
+const HEAD_START: Duration = Duration::from_millis(20);
+
 #[derive(Debug)]
 pub(crate) struct Message {
     pub(crate) serial: Serial,
@@ -67,6 +71,8 @@ pub(crate) struct Work {
     pub(crate) cause: String,
     pub(crate) refusal: Option<Reply>,
     pub(crate) last_delivery: Option<Instant>,
+    /// When the store is told that someone waits for it.
+    hurry_at: Option<Instant>,
     deadline: Option<Instant>,
 }
 
@@ -186,6 +192,11 @@ impl Message {
         let (serial, expiry, result) =
             (self.serial, self.accepted + lifetime, self.result_deadline(step));
         let work = self.work.get_or_insert_default();
+        let is_over =
+            |time: &mut Instant| *time <= now || counts.untried == 0 || self.askers.is_empty();
+        if work.hurry_at.take_if(is_over).is_some() && !self.askers.is_empty() {
+            step.cx.journal.expedite();
+        }
         let unused = work
             .determined
             .as_ref()
@@ -199,10 +210,11 @@ impl Message {
             .last_delivery
             .map(|time| time + hold)
             .filter(|&until| until > now && counts.may_disown > 0);
-        let deadline = [lists, unused, delivering, holding, result, work.not_before, reply]
-            .into_iter()
-            .flatten()
-            .min();
+        let deadline =
+            [lists, unused, delivering, holding, result, work.not_before, work.hurry_at, reply]
+                .into_iter()
+                .flatten()
+                .min();
         step.books.timers.set((serial, None), &mut work.deadline, deadline);
         deadline.is_some() || !self.askers.is_empty() || self.finish(step)
     }
@@ -260,7 +272,9 @@ impl Message {
         let content = self.letter().map(|letter| Box::new(letter.content.clone()));
         step.cx.journal.record(Change::Content(self.serial, content));
         self.recipients.iter().for_each(|(user, _)| self.save_recipient(step.cx, user));
-        self.stored = Some(step.cx.journal.hurry(step.cx.now));
+        self.stored = Some(step.cx.journal.await_commit(step.cx.now));
+        let now = step.cx.now;
+        self.work().hurry_at.get_or_insert(now + HEAD_START);
     }
 
     /// Nothing is left to do, so the content goes. Returns whether the rest is worth remembering.

@@ -1,5 +1,7 @@
 //! Runs servers and clients, and lets a test act as any of them or as a peer of its own.
 
+mod nodes;
+
 use std::{
     cell::RefCell,
     collections::BTreeMap,
@@ -41,6 +43,7 @@ pub struct World {
     /// What has arrived at addresses where no node stands. Nothing there accepts TCP.
     strays: Vec<Packet>,
     next_client: u32,
+    cluster: nodes::Cluster,
 }
 
 impl Default for World {
@@ -56,6 +59,7 @@ impl Default for World {
             names: BTreeMap::new(),
             strays: Vec::new(),
             next_client: 0,
+            cluster: nodes::Cluster::default(),
         }
     }
 }
@@ -69,8 +73,10 @@ impl World {
         let domain = config.engine.system.domain.clone();
         let new = || Rc::new(RefCell::new(Disk::new(&domain, config.store.retention)));
         let disk = self.disks.entry(domain.clone()).or_insert_with(new).clone();
-        self.nodes
-            .insert(address, Node::server(self.now, config, self.tokens.fork(), self.clock, disk));
+        self.nodes.insert(
+            address,
+            Node::server(self.now, config, (self.tokens.fork(), self.clock, None), disk),
+        );
         self.settle(address);
     }
 
@@ -285,7 +291,11 @@ impl World {
     /// Sends what the node at `address` has to send, and delivers packets until none is left.
     fn settle(&mut self, address: IpAddr) {
         self.drain(address);
-        while let Some(packet) = self.network.pop_arrived(self.now) {
+        loop {
+            while let Some(node) = self.spread_the_log() {
+                self.drain(node);
+            }
+            let Some(packet) = self.network.pop_arrived(self.now) else { return };
             let address = packet.to.ip();
             match self.nodes.get_mut(&address) {
                 Some(node) => node.handle_packet(self.now, packet),
