@@ -32,10 +32,15 @@ impl Default for Feed {
 impl Feed {
     /// Tells the listeners, if there are any, what is in `batch`. Never waits for them.
     pub fn observe(&self, batch: &Batch) {
+        self.show(&batch.changes);
+    }
+
+    /// The same for changes that are in no batch.
+    pub fn show(&self, changes: &[Change]) {
         if self.0.receiver_count() == 0 {
             return;
         }
-        let mut notices = batch.changes.iter().filter_map(Notice::of).peekable();
+        let mut notices = changes.iter().filter_map(Notice::of).peekable();
         while notices.peek().is_some() {
             self.publish(notices.by_ref().take(PARCEL).collect());
         }

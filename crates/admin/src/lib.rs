@@ -14,6 +14,7 @@ mod feed;
 mod guard;
 mod link;
 pub mod monitor;
+mod nodes;
 mod patient;
 mod port;
 mod problem;

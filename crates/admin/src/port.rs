@@ -88,6 +88,9 @@ impl Drop for Port {
 }
 
 async fn accept(listener: TcpListener, server: Server) {
+    if let Some(relay) = server.relay.clone() {
+        tokio::spawn(relay.serve(routes::for_nodes(&server)));
+    }
     let limit = server.settings.max_connections.min(Semaphore::MAX_PERMITS);
     let [places, refusals] = [limit, MAX_REFUSALS].map(|count| Arc::new(Semaphore::new(count)));
     let refuse = move || async move {

@@ -12,7 +12,7 @@ use axum::{
 };
 use prometheus_client::encoding::prometheus_text;
 
-use crate::{api, console, guard, problem, server::Server};
+use crate::{api, console, guard, nodes, problem, server::Server};
 
 /// A run loop that takes longer than this to answer is not healthy.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -20,6 +20,7 @@ const PATIENCE: Duration = Duration::from_secs(2);
 pub(crate) fn router(server: &Server) -> Router {
     // What shows or changes this system's state.
     let guarded = api::router()
+        .route_layer(from_fn_with_state(server.clone(), nodes::widen))
         .route("/metrics", get(metrics))
         .route_layer(from_fn_with_state(server.clone(), guard::admit))
         .layer(DefaultBodyLimit::disable());
@@ -33,6 +34,11 @@ pub(crate) fn router(server: &Server) -> Router {
     console::routes(server.settings.tiles.as_ref()).merge(api)
 }
 
+/// What other nodes may ask. Its answers are about this node alone.
+pub(crate) fn for_nodes(server: &Server) -> Router {
+    api::router().merge(nodes::own_routes()).with_state(server.clone())
+}
+
 async fn metrics(State(server): State<Server>) -> problem::Result<impl IntoResponse> {
     let page = server.sources.monitor.metrics().await?;
     Ok(([(header::CONTENT_TYPE, prometheus_text::CONTENT_TYPE)], page))
@@ -40,10 +46,14 @@ async fn metrics(State(server): State<Server>) -> problem::Result<impl IntoRespo
 
 /// The run loop starts only when every listener is up, so it need only be asked about the store.
 async fn health(State(server): State<Server>) -> (StatusCode, String) {
-    let failure = server.sources.engine.run(|_, engine| engine.store_failure().map(String::from));
+    let failure = server
+        .sources
+        .engine
+        .run(|_, engine| (engine.is_draining(), engine.store_failure().map(String::from)));
     match tokio::time::timeout(PATIENCE, failure).await {
-        Ok(Some(None)) => (StatusCode::OK, "ok\n".into()),
-        Ok(Some(Some(cause))) => (
+        Ok(Some((true, _))) => (StatusCode::SERVICE_UNAVAILABLE, "draining\n".into()),
+        Ok(Some((_, None))) => (StatusCode::OK, "ok\n".into()),
+        Ok(Some((_, Some(cause)))) => (
             StatusCode::SERVICE_UNAVAILABLE,
             format!("the store cannot be written, so messages are refused: {cause}\n"),
         ),

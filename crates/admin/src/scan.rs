@@ -1,9 +1,9 @@
 //! Finds a few things in a SIP message or body part without parsing it, so that it also works on
 //! one that is malformed and costs next to nothing on one that is not.
 
-use std::{ops::Range, sync::LazyLock};
+use std::ops::Range;
 
-use memchr::{memmem::Finder, memrchr_iter};
+use memchr::{memchr_iter, memrchr_iter};
 
 /// A header's name and its compact form, if any.
 pub(crate) type Name = &'static [&'static str];
@@ -12,9 +12,6 @@ pub(crate) const CALL_ID: Name = &["Call-ID", "i"];
 pub(crate) const CONTENT_TYPE: Name = &["Content-Type", "c"];
 pub(crate) const CSEQ: Name = &["CSeq"];
 pub(crate) const TO: Name = &["To", "t"];
-
-static BLANK_LINES: LazyLock<[Finder<'_>; 2]> =
-    LazyLock::new(|| ["\n\r\n", "\n\n"].map(Finder::new));
 
 /// The first line of a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,9 +36,12 @@ pub(crate) fn head_length(entity: &[u8]) -> usize {
         [b'\n', ..] => 1,
         [b'\r', b'\n', ..] => 2,
         _ => {
-            let [usual, bare] = &*BLANK_LINES;
-            let end = usual.find(entity).map_or(entity.len(), |at| at + 3);
-            bare.find(&entity[..end]).map_or(end, |at| at + 2)
+            let blank = memchr_iter(b'\n', entity).find_map(|at| match entity[at + 1..] {
+                [b'\r', b'\n', ..] => Some(at + 3),
+                [b'\n', ..] => Some(at + 2),
+                _ => None,
+            });
+            blank.unwrap_or(entity.len())
         }
     }
 }
@@ -64,6 +64,7 @@ pub(crate) fn fields(head: &[u8]) -> impl Iterator<Item = Range<usize>> {
 pub(crate) fn value(field: &[u8], name: Name) -> Option<&[u8]> {
     name.iter().find_map(|name| {
         let (start, rest) = field.split_at_checked(name.len())?;
+        rest.first().filter(|next| **next == b':' || next.is_ascii_whitespace())?;
         start.eq_ignore_ascii_case(name.as_bytes()).then_some(())?;
         rest.trim_ascii_start().strip_prefix(b":")
     })

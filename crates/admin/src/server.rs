@@ -10,7 +10,7 @@ use std::{
 use muster_directory::User;
 use muster_engine::Engine;
 use muster_net::media::Talkers;
-use muster_store::History;
+use muster_store::{History, Post};
 use muster_system::Position;
 use tokio::{
     sync::{Mutex, Semaphore, watch},
@@ -21,6 +21,7 @@ use tokio::{
 use crate::{
     Feed, Link, Settings,
     monitor::Reader,
+    nodes::Relay,
     problem::{Problem, Result},
 };
 
@@ -44,6 +45,8 @@ pub struct Sources {
     pub history: Option<History>,
     /// How far the store has committed, or why it cannot.
     pub commits: watch::Receiver<std::result::Result<Position, String>>,
+    /// The way to the other nodes, if this is one.
+    pub post: Option<Post>,
 }
 
 /// The state of every handler. Clones are cheap.
@@ -56,6 +59,7 @@ pub(crate) struct Shared {
     pub(crate) sources: Sources,
     pub(crate) address: SocketAddr,
     pub(crate) streams: Arc<Semaphore>,
+    pub(crate) relay: Option<Arc<Relay>>,
     /// However many searches run, the engine has one slice of them before it at a time.
     search_turn: Mutex<()>,
 }
@@ -76,6 +80,7 @@ impl Server {
     pub(crate) fn new(address: SocketAddr, settings: Settings, sources: Sources) -> Self {
         let streams = settings.max_connections.div_ceil(2).min(Semaphore::MAX_PERMITS);
         Self(Arc::new(Shared {
+            relay: sources.post.clone().map(Relay::new),
             settings,
             sources,
             address,

@@ -16,6 +16,8 @@ mod users;
 mod values;
 mod verdict;
 
+pub(crate) use page::USUAL as USUAL_PAGE;
+
 use axum::{
     Json, Router,
     middleware::from_fn_with_state,
@@ -25,7 +27,7 @@ use utoipa::OpenApi;
 
 use crate::{problem::Problem, server::Server};
 
-const BASE: &str = "/api/v1";
+pub(crate) const BASE: &str = "/api/v1";
 
 #[derive(OpenApi)]
 #[openapi(

@@ -11,7 +11,7 @@ use crate::{
     server::{Pick, Server},
 };
 
-const USUAL: usize = 100;
+pub(crate) const USUAL: usize = 100;
 pub(super) const MOST: usize = 1000;
 /// For the lists that fill a map, whose items are small.
 pub(super) const MOST_ON_A_MAP: usize = 10_000;

@@ -26,6 +26,17 @@ pub(super) struct Status {
     store_failure: Option<String>,
     /// Where a map gets its tiles. The URL may hold a key, so it is not in the console's files.
     tiles: Option<Tiles>,
+    /// Its nodes; none for a single server on SQLite.
+    nodes: Vec<Node>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub(super) struct Node {
+    node: i64,
+    /// `serving`, `draining`, or `silent` if it did not answer and is left out of the counts.
+    state: &'static str,
+    /// The live groups that it runs.
+    groups: usize,
 }
 
 /// The system and its counts
@@ -34,14 +45,16 @@ pub(super) struct Status {
 pub(super) async fn show(State(server): State<Server>) -> Result<Json<Status>> {
     let tiles = server.settings.tiles.clone();
     let status = server.visit(|now, engine| {
-        let directory = engine.directory();
+        let (directory, groups) = (engine.directory(), engine.sessions().count());
+        let state = if engine.is_draining() { "draining" } else { "serving" };
         Ok(Status {
             domain: engine.system().domain.clone(),
             version: env!("CARGO_PKG_VERSION"),
             time: Time(engine.clock().date(now)),
             users: directory.users().len(),
             registered: directory.bound_count(),
-            groups: engine.sessions().count(),
+            groups,
+            nodes: engine.node().map(|id| Node { node: id.0, state, groups }).into_iter().collect(),
             watches: engine.watches().count(),
             location_max_age: directory.settings().location_max_age.as_secs_f64(),
             leave_margin: directory.settings().leave_margin,
