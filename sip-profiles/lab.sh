@@ -5,7 +5,7 @@ set -euo pipefail
 profile=$(cd "$(dirname "$0")" && pwd)
 root=$(cd "$profile/../.." && pwd)
 PATH=$PATH:/usr/sbin
-: "${NET:=127.0.0}" "${SIP_PORT:=5060}" "${ADMIN_PORT:=8080}" "${HSS_PORT:=3868}"
+: "${NET:=127.0.0}" "${SIP_PORT:=5060}" "${ADMIN_PORT:=8080}" "${HSS_PORT:=3868}" "${DATABASE_PORT:=5432}"
 
 fail() {
   echo "start: $*" >&2
@@ -13,7 +13,7 @@ fail() {
 }
 
 [[ $NET =~ ^127(\.[0-9]{1,3}){2}$ ]] || fail "NET is the first three numbers of a loopback address"
-for port in SIP_PORT ADMIN_PORT HSS_PORT; do
+for port in SIP_PORT ADMIN_PORT HSS_PORT DATABASE_PORT; do
   [[ ${!port} =~ ^[1-9][0-9]{0,4}$ ]] || fail "$port is a port number"
 done
 
@@ -49,7 +49,7 @@ need() {
 # Copies a file of the profile to the scratch folder, with the chosen addresses and ports.
 render() {
   sed -E "s/127\.0\.0\.([123][0-9])\b/$NET.\1/g
-    s/:5060\b/:$SIP_PORT/g; t; s/:8080\b/:$ADMIN_PORT/g" "$profile/$1" >"$work/$1"
+    s/:5060\b/:$SIP_PORT/g; t; s/:8080\b/:$ADMIN_PORT/g; t; s/:5432\b/:$DATABASE_PORT/g" "$profile/$1" >"$work/$1"
 }
 
 # Runs a command beside this script, with its name before each line: launch NAME COMMAND...

@@ -7,6 +7,8 @@ mod init;
 mod load;
 mod logging;
 mod radio;
+mod serve;
+mod store;
 mod token;
 
 use std::{
@@ -18,11 +20,13 @@ use std::{
 
 use clap::{CommandFactory, Parser, Subcommand};
 use clap_complete::Shell;
-use muster::{config::Config, reload::Reloader, server::Server};
-use tokio::signal::unix::{SignalKind, signal};
+use muster::config::Config;
 use tracing::level_filters::LevelFilter;
 
 use logging::LogFormat;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// An error that reaches the top is only printed, so it needs no type.
 type Result<T, E = Box<dyn Error>> = std::result::Result<T, E>;
@@ -67,7 +71,7 @@ enum Command {
     },
     /// Write a commented configuration to start from
     Init(init::Arguments),
-    /// Run the server until SIGTERM or Ctrl-C; SIGHUP reloads its configuration
+    /// Run the server until SIGTERM or Ctrl-C; SIGHUP reloads its configuration, SIGUSR1 drains it
     #[command(
         after_help = "Examples:\n  muster serve\n  muster serve --config muster.toml --log debug"
     )]
@@ -93,6 +97,12 @@ enum Command {
     Token(token::Arguments),
     /// Offer a server messages, calls and location reports at set rates, and count what arrives
     Load(Box<load::Arguments>),
+    /// Work on a store while no server uses it
+    #[command(
+        subcommand,
+        after_help = "Examples:\n  muster store copy muster-a.example.db --config muster.toml"
+    )]
+    Store(store::Command),
     /// Print completions for a shell
     #[command(
         after_help = "Examples:\n  muster completions bash > ~/.local/share/bash-completion/completions/muster\n  muster completions fish > ~/.config/fish/completions/muster.fish"
@@ -125,10 +135,11 @@ fn run(Arguments { log, log_format, command }: Arguments) -> Result<ExitCode> {
     match command {
         Command::Demo { live: false } => runtime.block_on(demo::run(io::stdout()))?,
         Command::Demo { live: true } => {
-            runtime.block_on(async { demo::live::run(io::stdout(), stop_signal()?).await })?;
+            runtime
+                .block_on(async { demo::live::run(io::stdout(), serve::stop_signal()?).await })?;
         }
         Command::Init(arguments) => init::run(arguments)?,
-        Command::Serve { config } => runtime.block_on(serve(config))?,
+        Command::Serve { config } => runtime.block_on(serve::run(config))?,
         Command::Completions { shell } => {
             // The generator panics if it cannot write, as into a closed pipe.
             let mut script = Vec::new();
@@ -139,37 +150,11 @@ fn run(Arguments { log, log_format, command }: Arguments) -> Result<ExitCode> {
             writeln!(io::stdout(), "{}: {}", path.display(), Config::load(&path)?)?;
         }
         Command::Decode(arguments) => return decode::run(arguments),
+        Command::Store(command) => store::run(command)?,
         Command::Token(arguments) => token::run(&arguments)?,
         Command::Explain(arguments) => runtime.block_on(explain::run(*arguments))?,
         Command::Client(arguments) => return Ok(runtime.block_on(radio::run(*arguments))),
         Command::Load(arguments) => return runtime.block_on(load::run(*arguments)),
     }
     Ok(ExitCode::SUCCESS)
-}
-
-async fn serve(path: Option<PathBuf>) -> Result<()> {
-    // First, since SIGHUP ends a process that has no handler for it.
-    let hangups = signal(SignalKind::hangup())?;
-    let config = path.as_deref().map_or_else(Config::lab, Config::load)?;
-    // Each call takes three sockets, and the usual soft limit is 1,024.
-    if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
-        tracing::warn!(%error, "cannot raise the limit on open files");
-    }
-    let stop = stop_signal()?;
-    let reloader = Reloader::new(path, &config);
-    let server = Server::bind(config)?;
-    tokio::spawn(reloader.run(hangups, server.handle()));
-    Ok(server.run(stop).await?)
-}
-
-/// Completes on SIGTERM or Ctrl-C.
-fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    let (mut terminate, mut interrupt) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    Ok(async move {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
-    })
 }

@@ -63,6 +63,10 @@ impl Reloader {
             tracing::warn!(keys = ignored.join(", "), "these changes need a restart");
         }
         let Reload { added, changed, removed, .. } = *reload;
+        // They may have registered at a node that had the new file sooner.
+        if let Some(post) = server.post.as_ref().filter(|_| added + changed > 0) {
+            post.ask_for_all_users();
+        }
         tracing::info!(added, changed, removed, "reloaded {summary}");
         // Freeing a million users takes a while.
         spawn_blocking(move || drop(reload));

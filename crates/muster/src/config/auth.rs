@@ -124,7 +124,10 @@ pub(super) fn masked(line: &str) -> String {
     // Under `[admin.user_tokens]` the key is a user. No other table gives one a string.
     let of_user = line.split_once('=').filter(|(key, _)| key.contains(':') && !key.contains('#'));
     let of_user = of_user.map(|(_, it)| it.trim_start()).filter(|it| it.starts_with(['"', '\'']));
-    let hidden = value.or(of_user).unwrap_or_default();
+    let of_database =
+        line.split_once("postgres").and_then(|(_, url)| Some(url.split_once("://")?.1));
+    let hidden = [value, of_user, of_database].into_iter().flatten().max_by_key(|it| it.len());
+    let hidden = hidden.unwrap_or_default();
     let shown = line[..line.len() - hidden.len()].chars();
     shown.chain(hidden.chars().map(|_| '*')).collect()
 }

@@ -42,6 +42,7 @@ pub(super) struct PriorityValue(pub(super) String);
 pub(super) enum StoreUrl {
     File(PathBuf),
     Memory,
+    Database(Box<muster_store::DatabaseUrl>),
 }
 
 /// A time such as `"30s"`, or a number of seconds; from a millisecond to a year.
@@ -142,7 +143,7 @@ impl FromStr for PriorityValue {
 }
 
 impl FromStr for StoreUrl {
-    type Err = &'static str;
+    type Err = String;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         match text.split_once(':') {
@@ -151,9 +152,9 @@ impl FromStr for StoreUrl {
                 Ok(Self::File(path.strip_prefix("//").unwrap_or(path).into()))
             }
             Some(("postgres" | "postgresql", _)) => {
-                Err("this version has no PostgreSQL; use \"sqlite:FILE\"")
+                Ok(Self::Database(Box::new(text.parse().map_err(|error| format!("{error}"))?)))
             }
-            _ => Err("expected \"sqlite:FILE\" or \"sqlite::memory:\""),
+            _ => Err("expected \"sqlite:FILE\", \"sqlite::memory:\" or \"postgres://…\"".into()),
         }
     }
 }

@@ -45,13 +45,13 @@ struct Profile {
     /// The first three numbers of its addresses.
     net: String,
     port: u16,
-    /// The last number of the address at which clients reach a.example; b.example's is the next.
-    entry: u8,
+    /// The last numbers of the addresses at which clients reach a.example and b.example.
+    entries: [u8; 2],
     contacts: BTreeMap<&'static str, SocketAddr>,
 }
 
 impl Profile {
-    fn start(name: &str, entry: u8) -> Self {
+    fn start(name: &str, entries @ [entry, _]: [u8; 2]) -> Self {
         let own = own_address();
         // Away from the addresses of every other test.
         let [_, high, low, host] = own.to_string().parse::<Ipv4Addr>().unwrap().octets();
@@ -62,19 +62,21 @@ impl Profile {
             .env("MUSTER", env!("CARGO_BIN_EXE_muster"))
             .env_remove("MUSTER_LOG")
             .env("NET", &net);
-        for (variable, port) in ["SIP_PORT", "ADMIN_PORT", "HSS_PORT"].into_iter().zip(port..) {
+        for (variable, port) in
+            ["SIP_PORT", "ADMIN_PORT", "HSS_PORT", "DATABASE_PORT"].into_iter().zip(port..)
+        {
             command.env(variable, port.to_string());
         }
         let mut script = Process::start(name, &mut command);
         script.wait_for(&format!("ready: a.example at {net}.{entry}:{port}"));
         let contacts = USERS.map(|user| (user, free_ports(Ipv4Addr::LOCALHOST.into())));
-        Self { script, net, port, entry, contacts: contacts.into() }
+        Self { script, net, port, entries, contacts: contacts.into() }
     }
 
     fn play(&self, user: &str, scenario: &str, local: SocketAddr, keys: &[&str]) -> Process {
         let (domain, entry) = match user {
-            "eve" | "fay" => ("b.example", self.entry + 1),
-            _ => ("a.example", self.entry),
+            "eve" | "fay" => ("b.example", self.entries[1]),
+            _ => ("a.example", self.entries[0]),
         };
         let mut command = Command::new(workspace("sip-profiles/sipp/play"));
         command.arg(scenario).args([
@@ -129,7 +131,7 @@ fn finish(mut sipp: Process) -> String {
 
 #[test]
 fn standalone_delivers_a_message() {
-    let profile = Profile::start("standalone", 11);
+    let profile = Profile::start("standalone", [11, 12]);
     ["ann", "ben"].iter().for_each(|user| profile.run(user, "register", &[]));
     let ben = profile.listen("ben", "take-message", &[]);
     profile.run("ann", "message-by-criteria", &[]);
@@ -139,11 +141,25 @@ fn standalone_delivers_a_message() {
 
 #[test]
 fn interconnected_delivers_a_message_to_the_other_system() {
-    let profile = Profile::start("interconnected", 11);
+    let profile = Profile::start("interconnected", [11, 12]);
     ["ann", "eve"].iter().for_each(|user| profile.run(user, "register", &[]));
     let eve = profile.listen("eve", "take-message", &[]);
     profile.run("ann", "message-by-criteria", &[]);
     finish(eve);
+    profile.stop();
+}
+
+#[test]
+fn the_cluster_takes_a_message_and_a_call_to_both_systems() {
+    let profile = Profile::start("cluster", [21, 12]);
+    ["ann", "ben", "eve"].iter().for_each(|user| profile.run(user, "register", &[]));
+    for (taking, sending) in
+        [("take-message", "message-by-criteria"), ("take-call", "call-by-criteria")]
+    {
+        let takers = ["ben", "eve"].map(|user| profile.listen(user, taking, &[]));
+        profile.run("ann", sending, &[]);
+        takers.into_iter().for_each(|taker| drop(finish(taker)));
+    }
     profile.stop();
 }
 
@@ -159,7 +175,7 @@ fn the_main_job_passes_kamailio_as_an_s_cscf() {
 }
 
 fn the_main_job_passes_the_cores(name: &str) -> String {
-    let mut profile = Profile::start(name, 21);
+    let mut profile = Profile::start(name, [21, 22]);
     for user in USERS {
         profile.run(user, "register", &[]);
         profile.script.wait_for(&format!("the server answered 200 to the REGISTER of {user}"));

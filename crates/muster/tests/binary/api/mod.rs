@@ -1,6 +1,7 @@
 //! The HTTP API and `muster explain`, with `muster client` for the users.
 
 mod access;
+mod cluster;
 mod explain;
 mod groups;
 mod http;

@@ -4,7 +4,7 @@ mod msrp;
 mod names;
 #[allow(dead_code, reason = "the transports' own tests use the rest")]
 #[path = "../../../../net/tests/sip/pki.rs"]
-mod pki;
+pub(crate) mod pki;
 mod tls;
 
 use std::{

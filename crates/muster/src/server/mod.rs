@@ -1,6 +1,11 @@
 //! The run loop: one task that owns the engine and its SIP sockets. Media, the store and the admin port
 //! each run in a thread of their own.
 
+mod handle;
+mod member;
+
+pub use handle::Handle;
+
 use std::{
     io,
     net::SocketAddr,
@@ -10,11 +15,11 @@ use std::{
 
 use muster_admin::monitor::Monitor;
 use muster_admin::{Feed, Job, Link, Port, Sources};
-use muster_engine::{Engine, Load};
+use muster_engine::Engine;
 use muster_media::Command;
 use muster_net::{dns, media, sip::Sockets, tls::Tls};
 use muster_sip::Tokens;
-use muster_store::{StoreError, Writer};
+use muster_store::{Cluster, StoreError, Writer};
 use muster_system::{Batch, Clock, Position};
 use tokio::{
     signal::unix::{SignalKind, signal},
@@ -23,6 +28,7 @@ use tokio::{
 };
 
 use crate::{config::Config, jwks::Follower};
+use member::Member;
 
 /// How many inputs are handled before their outputs are sent.
 const BATCH: usize = 32;
@@ -53,15 +59,7 @@ pub struct Server {
     jobs: mpsc::Receiver<Job>,
     handle: Handle,
     keys: Option<Follower>,
-}
-
-/// A way into a running server from other tasks.
-#[derive(Clone, Debug)]
-pub struct Handle {
-    jobs: Link,
-    media_groups: media::GroupCount,
-    /// The addresses of the core and the partners, which may have any number of connections.
-    pub(crate) servers: watch::Sender<Vec<ipnet::IpNet>>,
+    member: Option<Member>,
 }
 
 /// Why a server cannot start or go on.
@@ -86,6 +84,8 @@ pub enum ServerError {
     Store(String, StoreError),
     #[error("the store's thread has stopped or cannot start")]
     StoreStopped,
+    #[error("another node has taken over from this one")]
+    Replaced,
 }
 
 impl Server {
@@ -124,11 +124,18 @@ impl Server {
         // Once this signal has a handler, a limit on file size fails a write and not the process.
         drop(signal(SIGXFSZ));
         let unusable = |error| ServerError::Store(config.store.to_string(), error);
-        let mut store = config.store.open(&config.engine.system.domain).map_err(unusable)?;
-        tracing::info!(store = %config.store, admin = %admin_address, "serving {config}");
+        let (mut store, cluster) = config.store.open_for(&config.engine).map_err(unusable)?;
+        let (node, post) =
+            (cluster.as_ref().map(|it| it.membership.id.0), cluster.as_ref().map(Cluster::post));
+        tracing::info!(store = %config.store, node, admin = %admin_address, "serving {config}");
 
         let (sender, jobs) = Link::open();
-        let handle = Handle { jobs: sender, media_groups: media.groups.clone(), servers };
+        let handle = Handle {
+            jobs: sender,
+            media_groups: media.groups.clone(),
+            servers,
+            post: post.clone(),
+        };
         let (now, date) = (Instant::now(), SystemTime::now().into());
         let mut engine = Engine::new(
             config.engine,
@@ -136,6 +143,7 @@ impl Server {
             Tokens::from_seed(seed),
             Clock::new(now, date),
         );
+        cluster.iter().for_each(|cluster| engine.join(cluster.membership));
         engine.restore(now, |each| store.load(date, each)).map_err(unusable)?;
         let (report, commits) = watch::channel(Ok(Position::default()));
         let feed = Feed::default();
@@ -146,6 +154,7 @@ impl Server {
             talkers: media.talkers.clone(),
             history: store.history(),
             commits: commits.clone(),
+            post,
         };
         let admin = Port::start(admin, config.api, sources)
             .map_err(|error| ServerError::Admin(config.admin, error))?;
@@ -167,6 +176,7 @@ impl Server {
             keys: config.jwks.map(|jwks| Follower::start(jwks, handle.clone())),
             jobs,
             handle,
+            member: cluster.map(Member::start),
         })
     }
 
@@ -184,6 +194,10 @@ impl Server {
     pub async fn run(mut self, stop: impl Future<Output = ()>) -> Result<(), ServerError> {
         let reloads = self.tls.take().map(|tls| tokio::spawn(tls.watch(CERTIFICATE_CHECK)));
         let served = self.serve(stop, |_| false).await;
+        reloads.inspect(|task| task.abort());
+        if let Err(ServerError::Replaced) = served {
+            return served;
+        }
 
         tracing::info!(groups = self.engine.load().groups, "shutting down");
         self.jobs.close();
@@ -193,7 +207,7 @@ impl Server {
         // Its reader must be gone, or the store's log is not folded into the file.
         drop(self.admin);
         self.store.close(self.delayed_batch.into_iter().chain(self.engine.poll_batch()));
-        reloads.inspect(|task| task.abort());
+        self.member.into_iter().for_each(|member| member.cluster.leave());
         served.and(farewell)
     }
 
@@ -205,6 +219,9 @@ impl Server {
         let mut stop = pin!(stop);
         let mut timer = pin!(sleep_until(Instant::now().into()));
         loop {
+            if let Some(member) = &mut self.member {
+                member.vouch().await?;
+            }
             self.send_outputs();
             if done(&self.engine) {
                 return Ok(());
@@ -229,7 +246,13 @@ impl Server {
                     self.monitor.commit(now, &result);
                     self.engine.handle_commit(now, result);
                 }
-                Some(job) = self.jobs.recv() => job(Instant::now(), &mut self.engine),
+                tidings = Member::next(self.member.as_mut()) => {
+                    tidings?.into_iter().for_each(|it| self.engine.handle_tidings(Instant::now(), it));
+                }
+                Some(job) = self.jobs.recv() => {
+                    self.catch_up();
+                    job(Instant::now(), &mut self.engine);
+                }
                 Some(question) = self.monitor.question() => {
                     self.monitor.answer(Instant::now(), question, &self.engine, &self.media);
                 }
@@ -241,6 +264,7 @@ impl Server {
 
     /// Hands the engine `first` and what else has come, each with how long it has waited.
     fn handle_batch(&mut self, first: muster_net::sip::Input) {
+        self.catch_up();
         let (now, mut first) = (Instant::now(), Some(first));
         for _ in 0..BATCH {
             let Some(input) = first.take().or_else(|| self.sockets.try_recv()) else { break };
@@ -253,9 +277,20 @@ impl Server {
         }
     }
 
+    /// Another node may have answered a client already, trusting that we know what it has changed.
+    fn catch_up(&mut self) {
+        for _ in 0..BATCH {
+            let Some(tidings) = self.member.as_mut().and_then(|it| it.cluster.try_next()) else {
+                return;
+            };
+            self.engine.handle_tidings(Instant::now(), tidings);
+        }
+    }
+
     /// Media first, so that a leg is known there before its client is told to send.
     fn send_outputs(&mut self) {
         let now = Instant::now();
+        self.feed.show(&self.engine.take_unstored());
         let mut next_batch = || {
             self.engine.poll_batch().inspect(|batch| {
                 self.monitor.batch(now, batch);
@@ -287,25 +322,5 @@ impl Server {
             self.sockets.ask(query);
         }
         self.sockets.flush();
-    }
-}
-
-impl Handle {
-    /// Runs `job` on the engine, between two inputs. `None` once the server is shutting down.
-    pub async fn with_engine<T: Send + 'static>(
-        &self,
-        job: impl FnOnce(Instant, &mut Engine) -> T + Send + 'static,
-    ) -> Option<T> {
-        self.jobs.run(job).await
-    }
-
-    /// What the engine holds.
-    pub async fn load(&self) -> Option<Load> {
-        self.with_engine(|_, engine| engine.load()).await
-    }
-
-    /// How many groups have media open.
-    pub fn media_groups(&self) -> usize {
-        self.media_groups.get()
     }
 }
