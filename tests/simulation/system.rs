@@ -70,7 +70,8 @@ impl System {
         let local = Local::new(config.media.advertised, config.media.msrp_port);
         let data =
             DataPlane::new(local, media.data.clone(), Box::new(spool.clone()), tokens.fork());
-        let plane = Plane::new(&config.media, media).with_data_plane();
+        let plane =
+            Plane::new(&config.media, media).with_random_first_port(&mut tokens).with_data_plane();
         let mut engine = Engine::new(config.engine, config.directory, tokens, clock);
         if restarts {
             let store = self.disk.open(DOMAINS[self.host]);

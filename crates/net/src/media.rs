@@ -138,13 +138,17 @@ pub fn start_with_tls(
     if let Some(folder) = &settings.data.spool_folder {
         spool.check().map_err(|error| StartError::Spool(folder.clone(), error))?;
     }
+    let mut tokens = Tokens::from_seed(seed);
     let data = DataPlane::new(
         Local::new(advertised, msrp_port),
         settings.data.clone(),
         Box::new(spool),
-        Tokens::from_seed(seed),
+        tokens.fork(),
     );
-    let plane = Plane::new(addresses, settings).with_data_plane().with_talker_reports();
+    let plane = Plane::new(addresses, settings)
+        .with_random_first_port(&mut tokens)
+        .with_data_plane()
+        .with_talker_reports();
 
     let (commands, command_receiver) = mpsc::channel(COMMAND_QUEUE);
     let (data_commands, data_receiver) = mpsc::channel(DATA_COMMAND_QUEUE);

@@ -37,14 +37,16 @@ impl SavedDialog {
     /// Ours count up from 1, so this is later than any that the dialog has seen.
     const LAST_CSEQ: u32 = 1 << 30;
 
-    pub(crate) fn bye<'a>(&'a self, local_tag: &'a Token) -> Envelope<'a> {
+    /// The CSeq is drawn, since a server that restarts twice may say this twice, and with the same
+    /// number the second BYE would be a merged request (RFC 3261 §8.2.2.2).
+    pub(crate) fn bye<'a>(&'a self, local_tag: &'a Token, tokens: &mut Tokens) -> Envelope<'a> {
         Envelope {
             method: Method::BYE,
             target: &self.target,
             from: (&self.local_uri, local_tag.as_str()),
             to: (&self.remote_uri, &self.remote_tag),
             call_id: &self.call_id,
-            cseq: Self::LAST_CSEQ,
+            cseq: Self::LAST_CSEQ + tokens.number() as u32 % Self::LAST_CSEQ,
             max_forwards: 70,
             contact: None,
         }

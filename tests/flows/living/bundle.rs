@@ -5,7 +5,7 @@ use std::{io::Write, process::Command, time::Duration};
 use muster_bodies::{Abilities, Bundle, BundleChange, media_type::BUNDLE};
 use muster_client::SessionKind;
 use muster_media::FloorKind;
-use muster_tests::{Draft, Peer};
+use muster_tests::{Draft, Fate, Peer};
 
 use super::stage::*;
 use crate::steps::{ended, floor, speech};
@@ -187,6 +187,39 @@ fn a_talker_whose_loss_of_the_floor_went_unheard_is_stopped_after_one_packet() {
     assert_eq!(talk(&mut stage, "eve"), heard_once_by(&["fay"]));
     assert_eq!(talk(&mut stage, "eve"), (vec![], 0));
     stage.finish();
+}
+
+/// Found by the simulation.
+#[test]
+fn late_speech_on_the_trunk_is_not_taken_for_the_next_talkers() {
+    let is_late = |packet: &Packet| crosses(packet) && packet.bytes.ends_with(b"late");
+    for (misses_the_grant, leaves) in [(true, false), (false, true), (true, true)] {
+        let mut stage = running(&bundling());
+        // Without the grant, eve speaks with the SSRC that she chose herself.
+        let eve = stage.address("eve").ip();
+        stage.set_fate(move |packet| {
+            match is_late(packet) || (misses_the_grant && packet.to == (eve, 4002).into()) {
+                true => Fate::Lose,
+                false => Fate::Deliver,
+            }
+        });
+        press(&mut stage, "eve", None);
+        let session = stage.session("eve");
+        stage.act("eve", |client, _| client.talk(session, b"late")).unwrap();
+
+        let late = stage.take_record().into_iter().find(is_late).unwrap();
+        stage.cut_off(&[]);
+        match leaves {
+            true => stage.leave("eve"),
+            false => let_go(&mut stage, "eve"),
+        }
+        press(&mut stage, "fay", None);
+        ALL.iter().for_each(|name| drop(stage.events(name)));
+
+        stage.send(late.from, late.to, late.bytes);
+        assert_eq!(stage.who(speech), NOBODY);
+        assert!(talk(&mut stage, "fay").0.contains(&"ann".into()));
+    }
 }
 
 #[test]

@@ -115,3 +115,17 @@ fn what_is_said_in_a_call_that_a_crash_ended_does_not_reach_the_next_on_its_port
     assert_eq!(stage.dropped("the server has given its media address to another call"), ["ben"]);
     assert_eq!(stage.act("ben", |client, _| client.talk(dead, b"for ann")), Err(Error::Ended));
 }
+
+#[test]
+fn the_bye_of_a_second_restart_is_no_copy_of_the_first() {
+    let scene = Scene::default();
+    let mut stage = Stage::new(&scene, SessionKind::Call);
+    stage.call("ann", &list(&["ben"]));
+    stage.set_store(A, Health::Stalled);
+    let numbers = [(); 2].map(|()| {
+        stage.take_record();
+        stage.start_server(&scene.file(A));
+        header(&stage.sent_to("ben", "BYE")[0], "CSeq")
+    });
+    assert_ne!(numbers[0], numbers[1]);
+}

@@ -85,8 +85,11 @@ impl Model {
             match (system == group.primary, system == home(speaker)) {
                 (true, _) => self.floors.spoke((system, port), speaker, &group.id),
                 // A limit (reliability.md): a bundle's partner goes by the last word that reached it.
-                (false, true) => self.floors.check_granted((system, port), speaker, &group.id),
-                (false, false) => Ok(()),
+                (false, true) if to == group.primary => {
+                    self.floors.check_granted((system, port), speaker, &group.id)
+                }
+                // What comes down the trunk was checked at the primary.
+                (false, _) => Ok(()),
             }
         })
     }

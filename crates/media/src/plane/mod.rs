@@ -10,7 +10,7 @@ use std::{
     time::Instant,
 };
 
-use muster_sip::TimerQueue;
+use muster_sip::{TimerQueue, Tokens};
 
 pub(crate) use self::{
     outbox::Outbox,
@@ -90,6 +90,13 @@ impl Plane {
     /// Has it tell of every change of talker through [`Plane::poll_talkers`].
     pub fn with_talker_reports(self) -> Self {
         Self { talkers: Some(VecDeque::new()), ..self }
+    }
+
+    /// Has it begin at a random place in the port range. After a restart, packets of the calls
+    /// that were lost are still under way, and must not reach the first new ones.
+    pub fn with_random_first_port(mut self, tokens: &mut Tokens) -> Self {
+        self.ports.skip(tokens.number());
+        self
     }
 
     /// Carries out an order of session control.

@@ -98,6 +98,11 @@ impl Ports {
         Self { bind, advertised, first, owners: vec![None; free.len()], free }
     }
 
+    pub(super) fn skip(&mut self, blocks: u64) {
+        let blocks = blocks.checked_rem(self.free.len() as u64).unwrap_or(0);
+        self.free.rotate_left(blocks as usize);
+    }
+
     pub(super) fn take(
         &mut self,
         group: GroupKey,

@@ -23,6 +23,9 @@ impl Channel {
     }
 }
 
+/// The SSRCs that a leg may speak with.
+pub(super) type Names = [Option<u32>; 3];
+
 #[derive(Debug)]
 pub(super) struct Leg {
     pub(super) peer: VoicePeer,
@@ -31,7 +34,7 @@ pub(super) struct Leg {
     /// Our `mc_ssrc`, which the whole group gets to see.
     speech_ssrc: u32,
     server_ssrc: u32,
-    /// The SSRC in its floor messages, if that is not `secret`.
+    /// The SSRC that the client chose for itself, if that is not `secret`.
     pub(super) own_ssrc: Option<u32>,
     signalling: Option<IpAddr>,
     /// By channel, the source of its packets.
@@ -112,8 +115,11 @@ impl Leg {
 
     /// Whether `ssrc` is one that it may use and that others may know.
     pub(super) fn goes_by(&self, ssrc: u32) -> bool {
+        self.names().contains(&Some(ssrc))
+    }
+
+    pub(super) fn names(&self) -> Names {
         [Some(self.speech_ssrc), self.own_ssrc, self.peer.parameters.floor_ssrc]
-            .contains(&Some(ssrc))
     }
 
     /// Whether nothing is known about the SSRC of its floor messages.

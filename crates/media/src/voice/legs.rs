@@ -7,12 +7,15 @@
 //! - comes from the NAT that the leg is evidently behind, and fits no other leg as well.
 
 use std::{
-    collections::{BTreeMap, BTreeSet, btree_map::Entry},
+    collections::{BTreeMap, BTreeSet, VecDeque, btree_map::Entry},
     net::{IpAddr, SocketAddr},
 };
 
-use super::leg::{Channel, Leg};
+use super::leg::{Channel, Leg, Names};
 use crate::LegId;
+
+/// How many talkers who have left are remembered.
+const MAX_DEPARTED: usize = 8;
 
 /// Where a packet came from and what it says about its sender.
 #[derive(Clone, Copy, Debug)]
@@ -54,6 +57,8 @@ pub(super) struct Legs {
     index: BTreeSet<(Clue, LegId)>,
     /// The bundled legs at each trunk's speech address.
     trunks: BTreeMap<SocketAddr, BTreeSet<LegId>>,
+    /// Bundled talkers who have left. Their late speech comes from the same address as the next's.
+    departed: VecDeque<Names>,
     nat_learning: bool,
 }
 
@@ -63,6 +68,7 @@ impl Legs {
             legs: BTreeMap::new(),
             index: BTreeSet::new(),
             trunks: BTreeMap::new(),
+            departed: VecDeque::new(),
             nat_learning,
         }
     }
@@ -88,7 +94,16 @@ impl Legs {
         self.legs.insert(id, leg);
     }
 
-    pub(super) fn remove(&mut self, id: LegId) -> Option<Leg> {
+    pub(super) fn leave(&mut self, id: LegId) {
+        // A bundled leg has an SSRC of its own once it has asked for the floor.
+        let talker = self.remove(id).filter(|leg| leg.peer.is_bundled && leg.own_ssrc.is_some());
+        if let Some(talker) = talker {
+            self.departed.truncate(MAX_DEPARTED - 1);
+            self.departed.push_front(talker.names());
+        }
+    }
+
+    fn remove(&mut self, id: LegId) -> Option<Leg> {
         let leg = self.legs.remove(&id)?;
         for clue in clues(&leg) {
             self.index.remove(&(clue, id));
@@ -165,7 +180,11 @@ impl Legs {
         let (best, id) = ranked.rev().max_by_key(|(rank, _)| *rank)?;
         // Speech that nothing speaks for must not be taken for the talker's.
         let baseless = source.channel == Channel::Speech && best == Rank::default();
-        (!baseless || !self.is_shared(source)).then_some(id)
+        let is_late = || {
+            let is_named = |names: &Names| source.ssrc.is_some() && names.contains(&source.ssrc);
+            !best.ssrc && self.departed.iter().any(is_named)
+        };
+        (!(is_late() || baseless && self.is_shared(source))).then_some(id)
     }
 
     fn by_host(&self, source: Source, fit: impl Fn(LegId, &Leg) -> Fit) -> Option<LegId> {

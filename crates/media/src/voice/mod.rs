@@ -118,7 +118,7 @@ impl VoiceGroup {
     }
 
     pub(crate) fn leave(&mut self, cx: &mut Context<'_>, leg: LegId) {
-        self.legs.remove(leg);
+        self.legs.leave(leg);
         self.floor.leave(cx.now, leg);
         self.flush(cx);
     }
@@ -170,6 +170,10 @@ impl VoiceGroup {
                 if leg.peer.parameters.floor_ssrc.is_none() {
                     self.floor.set_ssrc(sender.leg, message.ssrc);
                 }
+            }
+            // A trunk's speech has one address, so the partner says which SSRC is this user's.
+            if let Some(leg) = self.legs.get_mut(sender.leg).filter(|leg| leg.peer.is_bundled) {
+                leg.own_ssrc = message.talker_ssrc.or(leg.own_ssrc);
             }
             self.floor.handle_message(now, sender.leg, &message);
             if sender.moved && !matches!(message.kind, FloorKind::Request | FloorKind::Release) {

@@ -75,7 +75,7 @@ impl Relay {
 
     pub(crate) fn leave(&mut self, leg: LegId) {
         if self.users.remove(&leg).is_some() {
-            self.legs.remove(leg);
+            self.legs.leave(leg);
         }
     }
 
@@ -144,7 +144,9 @@ impl Relay {
             _ if sender.moved => self.restate(cx, sender.leg),
             _ => {}
         }
-        self.send(cx, TRUNK, FloorMessage { ssrc, ..message });
+        let leg = self.legs.get(sender.leg).filter(|_| message.kind == FloorKind::Request);
+        let talker_ssrc = leg.and_then(|leg| leg.own_ssrc.or(leg.peer.parameters.floor_ssrc));
+        self.send(cx, TRUNK, FloorMessage { ssrc, talker_ssrc, ..message });
     }
 
     fn handle_rtp(

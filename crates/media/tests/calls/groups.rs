@@ -131,3 +131,16 @@ fn commands_for_what_is_unknown_or_exists_already_change_nothing() {
     assert_eq!((call.plane.group_count(), call.plane.leg_count(GROUP)), (1, 2));
     assert_eq!((call.events(), call.unread), (vec![], vec![]));
 }
+
+/// Found by the simulation: what was said in a lost call reached the first call after a restart.
+#[test]
+fn a_restarted_plane_begins_elsewhere_in_the_range_and_still_uses_all_of_it() {
+    let profile = Call::empty().profile;
+    let [first, second] = [1, 2].map(|seed| {
+        let mut tokens = Tokens::from_seed([seed; 32]);
+        let mut plane = plane(20000..=20399).with_random_first_port(&mut tokens);
+        Vec::from_iter((0..100).map(|key| open(&mut plane, key, &profile, &mut NoSockets).unwrap()))
+    });
+    assert_ne!(first[0], second[0]);
+    assert_eq!(std::collections::BTreeSet::from_iter(first).len(), 100);
+}

@@ -296,7 +296,8 @@ impl Agent {
         dialog: &SavedDialog,
         content: &Content,
     ) {
-        self.core.send(now, None, &dialog.bye(&tag), content);
+        let bye = dialog.bye(&tag, &mut self.core.tokens);
+        self.core.send(now, None, &bye, content);
     }
 
     /// When a timer is next due.
