@@ -48,8 +48,8 @@ need() {
 
 # Copies a file of the profile to the scratch folder, with the chosen addresses and ports.
 render() {
-  sed -E "s/127\.0\.0\.([123][0-9])\b/$NET.\1/g
-    s/:5060\b/:$SIP_PORT/g; t; s/:8080\b/:$ADMIN_PORT/g; t; s/:5432\b/:$DATABASE_PORT/g" "$profile/$1" >"$work/$1"
+  sed -E "s/127\.0\.0\.([123][0-9])\b/$NET.\1/g" "$profile/$1" |
+    sed -E "s/:5060\b/:$SIP_PORT/g; t; s/:8080\b/:$ADMIN_PORT/g; t; s/:5432\b/:$DATABASE_PORT/g" >"$work/$1"
 }
 
 # Runs a command beside this script, with its name before each line: launch NAME COMMAND...

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import capacities
 import comparisons
+import nodes
 import paths
 from processes import LabError, open_lab
 
@@ -25,6 +26,8 @@ WORKS = {
         capacities.users,
         paths.criteria,
         paths.scale,
+        nodes.nodes,
+        nodes.fail_over,
     )
 }
 

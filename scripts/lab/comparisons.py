@@ -23,17 +23,22 @@ class Contender:
         self.units: list[int] = []
         self.idle_since: float | None = None
 
-    def play(self) -> None:
-        self.rest()
+    def play(self, helpers: Sequence["Contender"] = ()) -> None:
+        """`helpers` get no work of their own, but are measured in the same round."""
+        each = [self, *helpers]
+        for one in each:
+            one.rest()
         load = self.lab.load(SECONDS, f"--udp-limit={UDP_LIMIT}", *self.work)
-        before = self.server.cpu_seconds()
+        before = [one.server.cpu_seconds() for one in each]
         load.wait_for("the work is over")
-        self.seconds.append(self.server.cpu_seconds() - before)
+        for one, start in zip(each, before, strict=True):
+            one.seconds.append(one.server.cpu_seconds() - start)
         result = load.completed(SECONDS)
-        self.idle_since = self.server.cpu_seconds()
         calls = result["calls"]
         legs = result["messages"]["legs"] + calls["legs"] + calls["completed"]
-        self.units.append(result["speech_packets"]["heard"] or legs)
+        for one in each:
+            one.idle_since = one.server.cpu_seconds()
+            one.units.append(result["speech_packets"]["heard"] or legs or result["reports"]["completed"])
 
     def rest(self) -> None:
         """What a server does between two rounds, such as freeing transactions, counts too."""

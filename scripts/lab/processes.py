@@ -42,11 +42,11 @@ class Process:
                 raise LabError(f"{self.log.stem}: no {what}: {self.log.read_text()[-2000:]}")
             time.sleep(0.005)
 
-    def wait_for(self, text: str, patience: float = PATIENCE) -> None:
-        def is_there() -> bool:
-            return text in self.log.read_text() + self.out.read_text()
+    def has_said(self, text: str) -> bool:
+        return text in self.log.read_text() + self.out.read_text()
 
-        self.wait_until(repr(text), is_there, patience)
+    def wait_for(self, text: str, patience: float = PATIENCE) -> None:
+        self.wait_until(repr(text), lambda: self.has_said(text), patience)
 
     def finish(self, seconds: float) -> int:
         """The exit status of a program that should take about so long."""
@@ -144,12 +144,13 @@ class Lab:
         command = [self.muster, "load", "--print-users", domain, *cast]
         return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
-    def serve(self, domain: str, address: str, more: str) -> Process:
-        """Starts a system with its store in the folder. `more` begins with top-level keys."""
+    def serve(self, domain: str, address: str, more: str, store: str = "") -> Process:
+        """Starts a system by default with its store in the folder. `more` begins with top-level keys."""
         path = self.folder / f"{self.count}-{domain}.toml"
+        store = store or f"sqlite:{path.stem}.db"
         path.write_text(
             f"system.domain = '{domain}'\nsip.listen = ['udp:{address}', 'tcp:{address}']\n"
-            f"admin.listen = '127.0.0.1:0'\nstore.url = 'sqlite:{path.stem}.db'\n{more}"
+            f"admin.listen = '127.0.0.1:0'\nstore.url = '{store}'\n{more}"
         )
         server = self.run(domain.split(".")[0], "serve", "--config", str(path))
         server.wait_for("serving")

@@ -68,11 +68,14 @@ impl Procedures {
         }
         let sender = sender::identify(self, cx, &request)?;
         if !request.incoming.request.is_routed() {
-            self.admit(cx, &request, &sender, !matches!(addressee, Addressee::Function))?;
+            let verdict =
+                self.admit(cx, &request, &sender, !matches!(addressee, Addressee::Function));
+            // The next node may hand it back, and it must not count as merged then.
+            verdict.map_err(|it| if self.searches.is_some() { it.stateless() } else { it })?;
             if self.searches.as_ref().is_some_and(Searches::has_others)
                 && self.keeps(cx, &request, &addressee, &sender) == Some(false)
             {
-                self.search(cx, request);
+                self.search(cx, request, &sender);
                 return Ok(());
             }
         }
@@ -302,7 +305,10 @@ impl Procedures {
                 .iter()
                 .any(|listener| Some(listener.address.ip()) == uri.ip())
         };
-        let by_address = || psis.service_of_user(&uri.user()).filter(|_| is_our_address());
+        // One that is routed has passed this test at another node.
+        let by_address = || {
+            psis.service_of_user(&uri.user()).filter(|_| is_our_address() || request.is_routed())
+        };
         if let Some(service) = psis.service_of(&uri.identity()).or_else(by_address) {
             Ok((Addressee::Function, Some(service)))
         } else if Sessions::is_identity(uri) {

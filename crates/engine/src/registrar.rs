@@ -41,6 +41,10 @@ impl Registration {
     }
 
     pub(crate) fn complete(self, procedures: &mut Procedures, cx: &mut Context<'_>) {
+        // Other nodes let this registration expire while they cannot hear of it.
+        if cx.journal.replica().is_some() && !cx.journal.is_committed(self.position) {
+            save_again(procedures, cx, &self.user);
+        }
         cx.sip.respond(cx.now, self.request, self.reply);
         self.new.iter().for_each(|target| {
             procedures.locations.configure(cx, &self.user, target, &self.services)
@@ -127,12 +131,10 @@ pub(crate) fn handle_register(
         bindings.retain(|new| new.expires > cx.now || !foreign().any(|old| ends(new, old)));
     }
     let touched = |old: &&Binding| bindings.iter().any(|new| new.key == old.key);
-    if user
-        .bindings()
-        .iter()
-        .filter(touched)
-        .any(|old| *old.call_id == *request.call_id() && old.cseq >= request.cseq())
-    {
+    // A node may have stored this very request, and died before it could answer.
+    let latest = request.cseq().saturating_add(cx.journal.replica().is_some().into());
+    let is_later = |old: &Binding| *old.call_id == *request.call_id() && old.cseq >= latest;
+    if user.bindings().iter().filter(touched).any(is_later) {
         return Err(Reply::new(StatusCode::ServerInternalError)
             .warning("a later REGISTER of this Call-ID has been seen"));
     }
@@ -171,11 +173,9 @@ pub(crate) fn conclude(
     memory::save_bindings(cx, &user);
     let is_node = cx.journal.replica().is_some();
     let is_first = cx.directory.user(&user).is_some_and(|it| it.bindings().len() == new.len());
-    // An expiry is not stored, so the rows may be those of an earlier registration. And other nodes
-    // let this one expire while they cannot hear of it.
-    if is_node && (is_first || cx.journal.failure().is_some()) {
-        memory::save_again(cx, &user);
-        procedures.publications.save_again(cx, &user);
+    // An expiry is not stored, so the rows may be those of an earlier registration.
+    if is_node && is_first {
+        save_again(procedures, cx, &user);
     }
     // A new client is told that it is registered only once a crash cannot undo that, and any client
     // only once the other nodes know.
@@ -186,6 +186,11 @@ pub(crate) fn conclude(
         true => registration.complete(procedures, cx),
         false => procedures.registrations.push_back(registration),
     }
+}
+
+fn save_again(procedures: &mut Procedures, cx: &mut Context<'_>, user: &McId) {
+    memory::save_again(cx, user);
+    procedures.publications.save_again(cx, user);
 }
 
 /// What a refresh replaces. One S-CSCF may serve a user at several identities.

@@ -50,12 +50,12 @@ impl ShortData {
     pub fn knows_subject(&self, request: &McRequest, user: &McId) -> Option<bool> {
         let Report { notification, target, .. } = Report::read(request, user).ok()?;
         let is_known = |user| self.books.with_id(notification.message_id, user).next().is_some();
-        let group = request.info.calling_group_id.as_ref();
-        Some(
-            is_known(user)
-                || is_known(&target)
-                || group.is_some_and(|group| self.books.by_group.contains_key(group)),
-        )
+        let serial =
+            request.info.calling_group_id.as_ref().and_then(|it| self.books.by_group.get(it));
+        // Another node's message may have the group ID that one of ours once had.
+        let session =
+            serial.and_then(|it| self.messages.get(it)).filter(|it| it.origin == Origin::Session);
+        Some(is_known(user) || is_known(&target) || session.is_some())
     }
 
     /// The participating function's part: a report from our user settles the copy that we keep.

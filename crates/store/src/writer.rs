@@ -130,7 +130,7 @@ fn run(
         }
         if closed || scrub_at <= now {
             scrub_at = now + SCRUB_INTERVAL;
-            let purge = !closed && purge_at <= now;
+            let purge = !closed && !failing && purge_at <= now;
             if purge {
                 purge_at = now + PURGE_INTERVAL;
             }

@@ -74,7 +74,7 @@ fn without_the_store_calls_start_and_messages_are_refused_until_it_is_back() {
     assert_eq!(world.who(joined), NOBODY);
 
     [ONE, TWO, THREE].into_iter().for_each(|node| world.set_store(node, Health::Working));
-    assert_eq!(world.who(joined).len(), 1);
+    assert_eq!(world.who(joined), ["car", "cat"]);
     assert_eq!(send_text(&mut world, "ann", &listed(&["ben"]), "hi").status, 202);
 }
 

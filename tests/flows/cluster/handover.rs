@@ -167,19 +167,37 @@ fn a_retransmission_follows_its_request_and_gets_the_same_answer() {
 }
 
 #[test]
-fn a_handover_counts_only_with_the_signature_for_this_node_and_this_request() {
+fn a_handover_counts_only_with_a_fresh_signature_for_this_node_and_this_request() {
     let mut world = start(&Scene::default());
     let group: GroupId = "sip:nothing@a.example".parse().unwrap();
     world.request("ben", |client, now| client.cancel_alert(now, Service::Mcptt, &group));
     let genuine = world.take_record().into_iter().find(is_handover).unwrap();
-    world.advance(seconds(40));
 
     let (stranger, text) = ("127.0.9.9:5060".parse().unwrap(), genuine.text());
     let other_node = address(if genuine.to == address(TWO) { THREE } else { TWO });
-    for (to, text) in
-        [(genuine.to, text.replace("sip:ben@", "sip:ann@")), (other_node, text.clone())]
+    let altered = text.replace("sip:ben@", "sip:ann@");
+    for (number, (wait, to, text)) in
+        (2..).zip([(0, genuine.to, &altered), (0, other_node, &text), (40, genuine.to, &text)])
     {
-        world.send(stranger, to, text);
+        world.advance(seconds(wait));
+        world.send(stranger, to, text.replacen("CSeq: 1 ", &format!("CSeq: {number} "), 1));
         assert!(world.receive(stranger)[0].is("SIP/2.0 403"));
     }
+}
+
+#[test]
+fn a_rejoin_that_is_cancelled_during_the_search_joins_nobody() {
+    let mut world = start(&Scene::default());
+    log_on_at(&mut world, "desk", "dan", THREE);
+    establish(&mut world, "ann", &SessionKind::Call, &listed(&["dan", "cat"]));
+    let (session, group) = world.expect("desk", joined);
+    world.act("desk", |client, now| client.leave(now, session)).unwrap();
+    // The first node to be asked is not the keeper.
+    let slow = |packet: &Packet| is_handover(packet) && packet.to == address(ONE);
+    world.set_fate(move |it| if slow(it) { Fate::Delay(seconds(1)) } else { Fate::Deliver });
+    let rejoin = world.act("desk", |client, now| client.rejoin(now, &group, &Options::default()));
+    world.act("desk", |client, now| client.leave(now, rejoin)).unwrap();
+    assert!(world.take_record().iter().any(|it| it.is("SIP/2.0 487")));
+    world.advance(seconds(5));
+    assert!(!world.take_record().iter().any(|it| is_handover(it) && it.to == address(TWO)));
 }

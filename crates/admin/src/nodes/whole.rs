@@ -63,11 +63,10 @@ pub(crate) async fn widen(
         _ if relay.post.others().is_empty() => return Ok(next.run(request).await),
         (_, ["groups", id, rest @ ..]) => {
             if !runs_here(&server, &percent_decode_str(id).decode_utf8_lossy()).await?
-                && let Some(node) = keeper(relay, id).await
+                && let Some(node) = keeper(relay, id).await?
             {
                 let answer = relay.ask(node, (&method, target), Bytes::new()).await;
-                let silent = || Problem::unavailable(format_args!("node {node} does not answer"));
-                return answer.and_then(Answer::into_response).ok_or_else(silent);
+                return answer.and_then(Answer::into_response).ok_or_else(|| silent(node));
             }
             let own = next.run(request).await;
             return match rest {
@@ -107,9 +106,20 @@ async fn runs_here(server: &Server, id: &str) -> Result<bool> {
 }
 
 /// The other node on which a group is live. `id` is as in a path.
-async fn keeper(relay: &Arc<Relay>, id: &str) -> Option<NodeId> {
-    let answers = relay.get_all(&format!("{RUNS}/{id}")).await;
-    answers.into_iter().find_map(|(node, answer)| (answer?.json()? == true).then_some(node))
+async fn keeper(relay: &Arc<Relay>, id: &str) -> Result<Option<NodeId>> {
+    let mut outcome = Ok(None);
+    for (node, answer) in relay.get_all(&format!("{RUNS}/{id}")).await {
+        match answer {
+            Some(answer) if answer.json().is_some_and(|it| it == true) => return Ok(Some(node)),
+            Some(_) => {}
+            None => outcome = Err(silent(node)),
+        }
+    }
+    outcome
+}
+
+fn silent(node: NodeId) -> Problem {
+    Problem::unavailable(format_args!("node {node} does not answer"))
 }
 
 /// A past group's trace is on the node that ran it. Others have at most what they handed over.
@@ -208,6 +218,7 @@ fn join_pages(
     let cursor = |item: &Value| {
         Vec::from_iter(fields.iter().filter_map(|field| item[field].as_str())).join(":")
     };
+
     let (mut items, mut has_more) = (Vec::new(), false);
     for mut page in [own.take()].into_iter().chain(others.into_iter().filter_map(|(_, page)| page))
     {

@@ -6,13 +6,16 @@ use muster_sip::{
     ClientKey, Content, Flow, Incoming, Message, Method, Outgoing, Request, Response, Target,
     Token, Transport,
 };
-use muster_system::{Context, Node, NodeId};
+use muster_system::{Context, Date, Node, NodeId};
 
-/// In a request: the signature, the standing, the transport, the source, and the names that the
-/// source has proved. In a response: [`TAKEN`] or [`UNKNOWN`].
+/// In a request: the signature, the date, the standing, the transport, the source, and the names
+/// that the source has proved. In a response: [`TAKEN`] or [`UNKNOWN`].
 pub(super) const HEADER: &str = "Muster-Handover";
 pub(super) const TAKEN: &str = "taken";
 pub(super) const UNKNOWN: &str = "unknown";
+
+/// How many milliseconds a signature counts for, either way.
+const MAX_AGE: u64 = 10_000;
 
 const SEQUEL: &str = "sequel";
 const DIRECT: &str = "direct";
@@ -41,7 +44,8 @@ pub(super) fn send(
         (true, true) => DIRECT,
         (true, false) => ADMITTED,
     };
-    let mut source = format!("{standing} {} {}", flow.transport.name(), flow.remote);
+    let Date(date) = cx.journal.date(cx.now);
+    let mut source = format!("{date} {standing} {} {}", flow.transport.name(), flow.remote);
     request.peer_names().iter().for_each(|name| source.extend([" ", name]));
     let body = request.to_bytes();
     let signature = sign(cx, node.id, &source, &body);
@@ -68,6 +72,9 @@ pub(super) fn open(cx: &Context<'_>, own: NodeId, outer: &Incoming) -> Option<In
     }
     let Ok(Message::Request(mut request)) = Message::parse(body.clone()) else { return None };
     let mut words = source.split(' ');
+    if cx.journal.date(cx.now).0.abs_diff(words.next()?.parse().ok()?) > MAX_AGE {
+        return None;
+    }
     let (standing, transport) = (words.next()?, Transport::from_name(words.next()?)?);
     let flow = Flow::towards(words.next()?.parse().ok()?, transport, &cx.sip.settings().listeners)?;
     request.set_peer_names(words.collect());
@@ -82,7 +89,9 @@ pub(super) fn open(cx: &Context<'_>, own: NodeId, outer: &Incoming) -> Option<In
 
 /// Whether the node has taken the request, if the response is a node's verdict at all.
 pub(super) fn verdict(response: &Response) -> Option<bool> {
-    response.get(HEADER).map(|word| word == TAKEN)
+    // A request that only just fits is too large with its wrapping.
+    let is_too_large = response.status() == 513;
+    response.get(HEADER).map(|word| word == TAKEN).or(is_too_large.then_some(false))
 }
 
 fn sign(cx: &Context<'_>, to: NodeId, source: &str, body: &[u8]) -> Token {

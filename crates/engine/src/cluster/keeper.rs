@@ -71,10 +71,16 @@ impl Procedures {
 }
 
 /// The ID that `request` proposes for a new group, which no two nodes may give out.
-pub(super) fn proposed_group(cx: &Context<'_>, request: &McRequest) -> Option<GroupId> {
+pub(super) fn proposed_group(
+    cx: &Context<'_>,
+    request: &McRequest,
+    sender: &Sender,
+) -> Option<GroupId> {
     let names_users =
         request.info.criteria.is_some() || request.parts.get(media_type::RESOURCE_LISTS).is_some();
-    own_group(cx, request).filter(|_| names_users && !request.info.on_alert_group)
+    let is_about_old = request.info.on_alert_group || ShortData::is_report(request);
+    own_group(cx, request)
+        .filter(|_| matches!(sender, Sender::User(_)) && names_users && !is_about_old)
 }
 
 fn own_group(cx: &Context<'_>, request: &McRequest) -> Option<GroupId> {

@@ -9,7 +9,7 @@ use std::{
 
 use muster_bodies::GroupId;
 use muster_sip::{ClientKey, Incoming, Outcome, Reply, Sequel, StatusCode, TimerQueue};
-use muster_system::{Context, McRequest, Node, NodeId, shutting_down};
+use muster_system::{Context, McRequest, Node, NodeId, Sender, shutting_down};
 
 use super::{handover, keeper};
 use crate::engine::Procedures;
@@ -98,8 +98,8 @@ impl Searches {
 
 impl Procedures {
     /// Looks for the node that keeps what `request` is about. If none does, it is served here.
-    pub(crate) fn search(&mut self, cx: &mut Context<'_>, request: McRequest) {
-        let proposed = keeper::proposed_group(cx, &request);
+    pub(crate) fn search(&mut self, cx: &mut Context<'_>, request: McRequest, sender: &Sender) {
+        let proposed = keeper::proposed_group(cx, &request, sender);
         proposed.iter().for_each(|group| cx.group_ids.reclaim(group));
         let mut incoming = request.incoming;
         incoming.request.mark_routed();
@@ -172,6 +172,10 @@ impl Procedures {
     }
 
     fn go_on(&mut self, cx: &mut Context<'_>, search: Search) {
+        // It has been cancelled.
+        if !cx.sip.is_open(search.incoming.key) {
+            return search.proposed.iter().for_each(|group| cx.group_ids.release(group));
+        }
         let Some(search) = self.searches.as_mut().and_then(|it| it.ask_next(cx, search)) else {
             return;
         };

@@ -195,7 +195,10 @@ impl Server {
         let reloads = self.tls.take().map(|tls| tokio::spawn(tls.watch(CERTIFICATE_CHECK)));
         let served = self.serve(stop, |_| false).await;
         reloads.inspect(|task| task.abort());
-        if let Err(ServerError::Replaced) = served {
+        // An heir ends the calls that it knows of. Those begun without the database are ours to end.
+        if matches!(served, Err(ServerError::Replaced))
+            && self.member.take().is_none_or(|it| !it.cluster.was_cut_off())
+        {
             return served;
         }
 

@@ -7,7 +7,7 @@ use std::{
 };
 
 use super::{Agent, Incoming};
-use crate::{ClientKey, Flow, Request, Tokens};
+use crate::{ClientKey, Flow, Request, ServerKey, Tokens};
 
 /// A retransmission, ACK or CANCEL of a request that was [diverted](Agent::divert).
 #[derive(Debug)]
@@ -38,6 +38,11 @@ impl Agent {
         let expiry = now + self.core.settings.timing.timeout() * 2;
         self.diversions.labels.insert(identity.clone(), label);
         self.diversions.expiries.push_back((expiry, identity));
+    }
+
+    /// Whether a request still waits for its final response.
+    pub fn is_open(&self, key: ServerKey) -> bool {
+        self.core.servers.is_open(key)
     }
 
     /// The next request that belongs to a diverted one.

@@ -1,8 +1,8 @@
 //! What a node that is gone has left. Its rows stay under its name until its heir writes them anew.
 
-use std::{collections::HashMap, time::SystemTime};
+use std::time::SystemTime;
 
-use muster_system::{Change, Date, NodeId, Serial};
+use muster_system::{Change, Date, NodeId};
 
 use super::{
     PAGE,
@@ -10,58 +10,65 @@ use super::{
 };
 use crate::{Select, Table, decode};
 
-/// The most messages that are only remembered in one step of the engine.
+/// The most delivered messages in one step of the engine.
 const STEP: usize = 1000;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Part {
-    /// Calls, watches, and the messages that are undelivered or may be reported on.
-    Urgent,
-    /// The messages that are kept only to know their repeats. They may be very many.
-    Remembered,
+/// What is left to read of a bequest.
+#[derive(Clone, Debug, Default)]
+pub(super) enum Rest {
+    #[default]
+    All,
+    /// The messages that are kept only for their repeats and reports. They may be very many.
+    Delivered(Select),
+    Nothing,
 }
 
-/// The rows, in portions that each hold the whole of their messages.
-pub(super) async fn read(line: &Line, node: NodeId, part: Part) -> Result<Vec<Vec<Change>>> {
-    let Date(now) = SystemTime::now().into();
-    let own = format!("node = {node}");
-    let of_messages = |condition: &str| {
-        format!("message IN (SELECT message FROM messages WHERE {own} AND {condition})")
-    };
-    let undelivered = "EXISTS (SELECT FROM contents WHERE message = messages.message)";
-    if part == Part::Urgent {
-        let (mut changes, awaiting_reports) =
-            (Vec::new(), format!("keep_until > {now} AND takes_reports = 1"));
-        let messages = format!(
-            "message IN (SELECT message FROM messages JOIN contents USING (message) WHERE {own} \
-             UNION SELECT message FROM messages WHERE {own} AND {awaiting_reports})"
-        );
-        for table in [Table::Dialogs, Table::Questions, Table::Watches, Table::LiveGroups] {
-            changes.extend(rows(line, table, &own).await?);
+/// The next rows, with the whole of their messages. Calls, watches and what is owed come first.
+pub(super) async fn read(line: &Line, node: NodeId, rest: Rest) -> Result<(Vec<Change>, Rest)> {
+    match rest {
+        Rest::All => {
+            Ok((urgent(line, node).await?, Rest::Delivered(Select::new(Table::Messages, STEP))))
         }
-        for table in [Table::Messages, Table::Contents, Table::Recipients] {
-            changes.extend(rows(line, table, &messages).await?);
-        }
-        return Ok(vec![changes]);
+        Rest::Delivered(select) => delivered(line, node, select).await,
+        Rest::Nothing => Ok((Vec::new(), Rest::Nothing)),
     }
+}
 
-    let remembered = format!("keep_until > {now} AND takes_reports = 0 AND NOT {undelivered}");
-    let messages = rows(line, Table::Messages, &format!("{own} AND {remembered}")).await?;
-    // Only the answer to a partner's repeat depends on what became of the message.
-    let relayed = of_messages(&format!("{remembered} AND origin = 'relayed'"));
-    let mut recipients = HashMap::<Serial, Change>::new();
-    for change in rows(line, Table::Recipients, &relayed).await? {
-        if let Change::Recipient(serial, ..) = change {
-            recipients.insert(serial, change);
-        }
+async fn urgent(line: &Line, node: NodeId) -> Result<Vec<Change>> {
+    let (mut changes, own) = (Vec::new(), format!("node = {node}"));
+    for table in [Table::Dialogs, Table::Questions, Table::Watches, Table::LiveGroups] {
+        changes.extend(rows(line, table, &own).await?);
     }
-    let mut portions = vec![Vec::new(); messages.len().div_ceil(STEP)];
-    for (index, message) in messages.into_iter().enumerate() {
-        if let Change::Message(serial, _) = message {
-            portions[index / STEP].extend([message].into_iter().chain(recipients.remove(&serial)));
-        }
+    let owed = format!(
+        "message IN (SELECT message FROM messages JOIN contents USING (message) WHERE {own})"
+    );
+    for table in [Table::Messages, Table::Contents, Table::Recipients] {
+        changes.extend(rows(line, table, &owed).await?);
     }
-    Ok(portions)
+    Ok(changes)
+}
+
+async fn delivered(line: &Line, node: NodeId, select: Select) -> Result<(Vec<Change>, Rest)> {
+    let Date(now) = SystemTime::now().into();
+    let kept = format!(
+        "node = {node} AND keep_until > {now} \
+         AND NOT EXISTS (SELECT FROM contents WHERE message = messages.message)"
+    );
+    let page = line.page(&select, &kept).await?;
+    let mut changes =
+        Vec::from_iter(page.iter().filter_map(|row| decode::reported(select.table, row)));
+    if let (Some(Change::Message(first, _)), Some(Change::Message(last, _))) =
+        (changes.first(), changes.last())
+    {
+        // Only reports, and the answer to a partner's repeat, depend on what became of a message.
+        let needed = format!(
+            "message IN (SELECT message FROM messages WHERE message BETWEEN {} AND {} AND {kept} \
+             AND (takes_reports = 1 OR origin = 'relayed'))",
+            first.0, last.0
+        );
+        changes.extend(rows(line, Table::Recipients, &needed).await?);
+    }
+    Ok((changes, select.after_page(&page).map_or(Rest::Nothing, Rest::Delivered)))
 }
 
 async fn rows(line: &Line, table: Table, condition: &str) -> Result<Vec<Change>> {

@@ -49,7 +49,9 @@ pub struct Cluster {
 pub(super) enum Lease {
     /// One that began then found no heir, or could not reach the database.
     Held(Instant),
-    Lost,
+    Lost {
+        was_cut_off: bool,
+    },
 }
 
 #[derive(Debug)]
@@ -135,7 +137,7 @@ impl Cluster {
     pub async fn next(&mut self) -> Option<Tidings> {
         tokio::select! {
             biased;
-            _ = self.lease.wait_for(|lease| matches!(lease, Lease::Lost)) => None,
+            _ = self.lease.wait_for(|lease| matches!(lease, Lease::Lost { .. })) => None,
             tidings = self.tidings.recv() => tidings,
         }
     }
@@ -151,6 +153,12 @@ impl Cluster {
         self.shared.wake_heart.notify_one();
         let news = self.lease.wait_for(|lease| !matches!(lease, Lease::Held(at) if *at < now));
         news.await.is_ok_and(|lease| matches!(*lease, Lease::Held(_)))
+    }
+
+    /// Whether it lost its place while it could not reach the database. Its heir then knows nothing
+    /// of the calls that it began meanwhile.
+    pub fn was_cut_off(&self) -> bool {
+        matches!(*self.lease.borrow(), Lease::Lost { was_cut_off: true })
     }
 
     /// The way to the other nodes.
@@ -231,6 +239,10 @@ async fn enrol(
     tls_name: Option<&str>,
 ) -> Result<(Membership, i64)> {
     session.batch_execute("BEGIN; SELECT pg_advisory_xact_lock('nodes'::regclass::int, 0)").await?;
+    // Runs that failed while starting, with no node there to clear up, must not use up the slots.
+    let make_room = "DELETE FROM nodes WHERE (SELECT count(*) FROM nodes WHERE heir IS NULL) > 255 \
+        AND node = (SELECT min(node) FROM nodes WHERE heir IS NULL AND NOT is_serving AND NOT has_left)";
+    session.batch_execute(make_room).await?;
     let insert = "INSERT INTO nodes (slot, listeners, tls_name, applied) \
         SELECT free, $1, $2, last_entry FROM system, generate_series(0, 255) free \
         WHERE free NOT IN (SELECT slot FROM nodes WHERE heir IS NULL) ORDER BY free LIMIT 1 \

@@ -1,7 +1,7 @@
 //! Gives the engine, in order, what the other nodes have written and what they have left behind.
 
 use std::{
-    collections::BTreeSet,
+    collections::BTreeMap,
     sync::{Arc, atomic::Ordering::Relaxed},
 };
 
@@ -10,7 +10,7 @@ use tokio::sync::mpsc;
 
 use super::{
     PAGE, PATIENCE,
-    bequest::{self, Part},
+    bequest::{self, Rest},
     cluster::{Roll, Shared},
     line::{Line, Result},
     log,
@@ -25,12 +25,12 @@ pub(super) struct Follower {
     line: Line,
     engine: mpsc::Sender<Tidings>,
     nodes: Vec<Node>,
-    taken: BTreeSet<(NodeId, Part)>,
+    bequests: BTreeMap<NodeId, Rest>,
 }
 
 impl Follower {
     pub(super) fn new(shared: Arc<Shared>, line: Line, engine: mpsc::Sender<Tidings>) -> Self {
-        Self { shared, line, engine, nodes: Vec::new(), taken: BTreeSet::new() }
+        Self { shared, line, engine, nodes: Vec::new(), bequests: BTreeMap::new() }
     }
 
     /// Each beat wakes it, so whatever fails is tried again, and nothing rests on a notification.
@@ -60,13 +60,8 @@ impl Follower {
         if self.shared.wants_all.swap(false, Relaxed) {
             self.read_all().await.inspect_err(|_| self.shared.wants_all.store(true, Relaxed))?;
         }
-        for part in [Part::Urgent, Part::Remembered] {
-            for &node in &inherited {
-                if !self.taken.contains(&(node, part)) {
-                    self.take_over(node, part).await?;
-                    self.taken.insert((node, part));
-                }
-            }
+        for node in inherited {
+            self.take_over(node).await?;
         }
         Ok(())
     }
@@ -104,14 +99,22 @@ impl Follower {
         Ok(())
     }
 
-    async fn take_over(&self, node: NodeId, part: Part) -> Result<()> {
-        for changes in bequest::read(&self.line, node, part).await? {
+    /// One portion in each turn, so that the log is read in between.
+    async fn take_over(&mut self, node: NodeId) -> Result<()> {
+        let rest = self.bequests.get(&node).cloned().unwrap_or_default();
+        if matches!(rest, Rest::Nothing) {
+            return Ok(());
+        }
+        let (changes, rest) = bequest::read(&self.line, node, rest).await?;
+        if !changes.is_empty() {
             self.tell(Tidings::Bequest(changes)).await?;
         }
-        if part == Part::Urgent {
+        if matches!(rest, Rest::Nothing) {
             let settle = format!("UPDATE nodes SET is_settled = true WHERE node = {node}");
             self.execute(format!("{settle}; SELECT pg_notify(current_schema(), 'nodes')")).await?;
         }
+        self.bequests.insert(node, rest);
+        self.shared.wake_follower.notify_one();
         Ok(())
     }
 

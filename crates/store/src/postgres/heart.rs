@@ -61,13 +61,14 @@ impl Heart {
             if result.is_err() {
                 result = self.beat().await;
             }
-            match (&result, std::mem::replace(&mut is_failing, result.is_err())) {
+            let was_failing = std::mem::replace(&mut is_failing, result.is_err());
+            match (&result, was_failing) {
                 (Err(cause), false) => tracing::warn!(%cause, "the database cannot be reached"),
                 (Ok(_), true) => tracing::info!("the database is back"),
                 _ => {}
             }
             if let Ok(None) = result {
-                self.lease.send_replace(Lease::Lost);
+                self.lease.send_replace(Lease::Lost { was_cut_off: was_failing });
                 return;
             }
             self.lease.send_replace(Lease::Held(began));

@@ -13,12 +13,12 @@ use std::{
 use tokio::{
     runtime::{self, Handle},
     sync::oneshot,
-    task::AbortHandle,
+    task::{AbortHandle, JoinHandle},
     time::timeout,
 };
 use tokio_postgres::{AsyncMessage, Client, Statement};
 
-use super::DatabaseUrl;
+use super::{DatabaseUrl, PATIENCE};
 use crate::StoreError;
 
 pub(super) type Result<T> = std::result::Result<T, StoreError>;
@@ -26,6 +26,8 @@ pub(super) type Result<T> = std::result::Result<T, StoreError>;
 pub(super) type Listener = Arc<dyn Fn(&str) + Send + Sync>;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+/// For how long the server's host may leave a packet unacknowledged.
+const SILENCE: Duration = Duration::from_secs(10);
 /// The longest name that PostgreSQL keeps whole.
 const MAX_NAME: usize = 63;
 
@@ -42,11 +44,25 @@ pub(super) struct Database {
 /// A connection that one job at a time uses.
 pub(super) struct Line {
     pub(super) database: Arc<Database>,
+    purpose: Purpose,
+    state: tokio::sync::Mutex<State>,
+}
+
+#[derive(Clone)]
+struct Purpose {
     name: String,
     /// Whether its commits must survive a crash of the database.
     is_durable: bool,
     listener: Option<Listener>,
-    session: tokio::sync::Mutex<Option<Arc<Session>>>,
+}
+
+#[derive(Default)]
+enum State {
+    #[default]
+    Closed,
+    /// This goes on when a job gives up: trying each host in turn may take longer than any waits.
+    Opening(JoinHandle<Result<Session>>),
+    Open(Arc<Session>),
 }
 
 pub(super) struct Session {
@@ -88,17 +104,19 @@ impl Database {
 impl Line {
     /// `name` is what `pg_stat_activity` calls it.
     pub(super) fn new(database: &Arc<Database>, name: String) -> Self {
-        let (database, session) = (database.clone(), Default::default());
-        Self { database, name, is_durable: true, listener: None, session }
+        let purpose = Purpose { name, is_durable: true, listener: None };
+        Self { database: database.clone(), purpose, state: Default::default() }
     }
 
     /// For writes that are worth nothing after a crash, and so need not wait for the disk.
-    pub(super) fn fleeting(self) -> Self {
-        Self { is_durable: false, ..self }
+    pub(super) fn fleeting(mut self) -> Self {
+        self.purpose.is_durable = false;
+        self
     }
 
-    pub(super) fn listening(self, listener: Listener) -> Self {
-        Self { listener: Some(listener), ..self }
+    pub(super) fn listening(mut self, listener: Listener) -> Self {
+        self.purpose.listener = Some(listener);
+        self
     }
 
     /// Runs `job`. If that fails or is dropped the connection ends, and with it any transaction.
@@ -108,17 +126,13 @@ impl Line {
         job: impl FnOnce(Arc<Session>) -> F,
     ) -> Result<T> {
         let attempt = async {
-            let mut slot = self.session.lock().await;
-            let session = match slot.take().filter(|session| !session.is_closed()) {
-                Some(session) => session,
-                None => Arc::new(self.connect().await?),
-            };
+            let mut state = self.state.lock().await;
+            let session = self.take_session(&mut state).await?;
             let result = job(session.clone()).await?;
-            *slot = Some(session);
+            *state = State::Open(session);
             Ok(result)
         };
-        let late = || StoreError::Database(format!("no answer came within {patience:?}").into());
-        timeout(patience, attempt).await.unwrap_or_else(|_| Err(late()))
+        within(patience, attempt).await
     }
 
     /// The same, for a thread that may block.
@@ -130,10 +144,32 @@ impl Line {
         self.database.wait(self.run(patience, job))
     }
 
-    async fn connect(&self) -> Result<Session> {
-        let Database { schema, url, runtime, .. } = &*self.database;
+    async fn take_session(&self, state: &mut State) -> Result<Arc<Session>> {
+        loop {
+            if let State::Opening(task) = state {
+                let opened = task.await.map_err(|error| StoreError::Database(error.into()));
+                *state = State::Closed;
+                return opened?.map(Arc::new);
+            }
+            if let State::Open(session) = std::mem::take(state)
+                && !session.is_closed()
+            {
+                return Ok(session);
+            }
+            let Database { schema, url, runtime, .. } = &*self.database;
+            let opening = Session::open(url.clone(), schema.clone(), self.purpose.clone());
+            *state = State::Opening(runtime.spawn(within(PATIENCE, opening)));
+        }
+    }
+}
+
+impl Session {
+    async fn open(url: DatabaseUrl, schema: String, purpose: Purpose) -> Result<Self> {
+        let Purpose { name, is_durable, listener } = purpose;
         let mut config = url.config.clone();
-        config.application_name(&self.name);
+        config.application_name(name);
+        // A host that is switched off says nothing.
+        config.keepalives_idle(SILENCE).tcp_user_timeout(SILENCE);
         if config.get_connect_timeout().is_none() {
             config.connect_timeout(CONNECT_TIMEOUT);
         }
@@ -141,8 +177,8 @@ impl Line {
             config.password(password);
         }
         let (client, mut connection) = config.connect(url.connector()?).await?;
-        let listener = self.listener.clone();
-        let task = runtime.spawn(async move {
+        let listen = if listener.is_some() { "LISTEN" } else { "UNLISTEN" };
+        let task = tokio::spawn(async move {
             while let Some(Ok(message)) = poll_fn(|cx| connection.poll_message(cx)).await {
                 if let (AsyncMessage::Notification(news), Some(hear)) = (message, &listener) {
                     hear(news.payload());
@@ -152,14 +188,14 @@ impl Line {
         let session =
             Session { client, statements: Mutex::default(), connection: task.abort_handle() };
 
-        let commits = match self.is_durable {
+        let commits = match is_durable {
             true => {
                 "SELECT set_config('synchronous_commit', 'on', false) \
                  WHERE current_setting('synchronous_commit') = 'off'"
             }
             false => "SET synchronous_commit = off",
         };
-        let listen = if self.listener.is_some() { "LISTEN" } else { "UNLISTEN" };
+
         let settings = format!(
             "SET search_path = {schema}; SET idle_in_transaction_session_timeout = '10s'; \
              SET jit = off; {commits}; {listen} {schema}"
@@ -167,9 +203,7 @@ impl Line {
         session.batch_execute(&settings).await?;
         Ok(session)
     }
-}
 
-impl Session {
     /// Prepares a statement, once for each connection.
     pub(super) async fn statement(&self, sql: &str) -> Result<Statement> {
         let statements = || self.statements.lock().unwrap_or_else(PoisonError::into_inner);
@@ -198,6 +232,11 @@ impl Drop for Session {
 
 impl std::fmt::Debug for Line {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_tuple("Line").field(&self.name).finish()
+        f.debug_tuple("Line").field(&self.purpose.name).finish()
     }
+}
+
+async fn within<T>(patience: Duration, job: impl Future<Output = Result<T>>) -> Result<T> {
+    let late = || StoreError::Database(format!("no answer came within {patience:?}").into());
+    timeout(patience, job).await.unwrap_or_else(|_| Err(late()))
 }

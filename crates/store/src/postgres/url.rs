@@ -37,6 +37,8 @@ pub enum UrlError {
     Syntax(String),
     #[error("expected a host, as in postgres://muster@db.example/muster")]
     NoHost,
+    #[error("the host is no name or address; write an @ in a user or password as %40")]
+    OddHost,
     #[error("sslmode={0} needs sslrootcert=FILE, the authority that vouches for the server")]
     NoAuthority(String),
     #[error("sslmode is disable, require, verify-ca or verify-full")]
@@ -89,6 +91,15 @@ impl FromStr for DatabaseUrl {
         let mut config = config.map_err(|error| UrlError::Syntax(cause_of(&error)))?;
         if config.get_hosts().is_empty() {
             return Err(UrlError::NoHost);
+        }
+        // What follows a stray `@` is read as the host, and would be shown with the password in it.
+        let is_odd = |c: char| !(c.is_alphanumeric() || "._:%-".contains(c));
+        if config
+            .get_hosts()
+            .iter()
+            .any(|it| matches!(it, Host::Tcp(name) if name.contains(is_odd)))
+        {
+            return Err(UrlError::OddHost);
         }
         match mode {
             Some("disable") => authority = None,

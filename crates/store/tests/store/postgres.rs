@@ -161,6 +161,7 @@ fn a_node_knows_that_it_is_lost_when_it_has_an_heir_or_the_database_has_gone_bac
         node.shared();
         database.query(damage);
         assert_eq!(node.expect(|_| None::<()>), None);
+        assert!(!node.cluster.was_cut_off());
     }
 }
 
@@ -189,4 +190,40 @@ fn a_copy_of_an_sqlite_store_is_whole_is_taken_over_and_is_not_made_twice() {
     assert_eq!(copy().unwrap_err().to_string(), "it is not empty");
     let mut node = Node::start(&database);
     assert_same_rows(&[node.bequest(), node.bequest()].concat(), &owned());
+}
+
+#[test]
+fn starts_that_failed_do_not_use_up_the_slots() {
+    let database = Database::start();
+    let mut backend = postgres(&database);
+    database.query(
+        "INSERT INTO nodes (slot, listeners, applied) SELECT generate_series(0, 255), '', 0",
+    );
+    assert_eq!(backend.join(&[], None).unwrap().membership.slot, 0);
+    database.query("UPDATE nodes SET is_serving = true");
+    let refusal = postgres(&database).join(&[], None).unwrap_err();
+    assert_eq!(refusal.to_string(), "a system has at most 256 nodes");
+}
+
+#[test]
+fn a_node_that_loses_its_place_knows_whether_it_was_cut_off() {
+    let database = Database::start();
+    let mut node = Node::start(&database);
+    // The beats fail until the table is back, and it comes back with an heir in it.
+    database.query("ALTER TABLE nodes RENAME TO away");
+    let log = database.folder.path().join("log");
+    while std::fs::read_to_string(&log).unwrap().matches("\"nodes\" does not exist").count() < 3 {
+        thread::sleep(Duration::from_millis(20));
+    }
+    database.query("UPDATE away SET heir = 99; ALTER TABLE away RENAME TO nodes");
+    assert_eq!(node.expect(|_| None::<()>), None);
+    assert!(node.cluster.was_cut_off());
+}
+
+#[test]
+fn a_stray_at_sign_does_not_make_a_host_of_the_password() {
+    for url in ["postgres://db/muster?user=me@srv&password=secret", "postgres://u:p@secret@db/x"] {
+        let refusal = url.parse::<muster_store::DatabaseUrl>().unwrap_err().to_string();
+        assert!(refusal.contains("%40") && !refusal.contains("secret"), "{refusal}");
+    }
 }

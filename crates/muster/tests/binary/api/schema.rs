@@ -1,6 +1,6 @@
 //! Holds answers against the OpenAPI document.
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::http::Answer;
 
@@ -37,6 +37,22 @@ pub(super) fn conforms(document: &Value, schema: &Value, value: &Value) -> bool 
     }
     if let Some(choices) = schema["oneOf"].as_array() {
         return choices.iter().filter(|choice| conforms(document, choice, value)).count() == 1;
+    }
+    // A flattened struct: each part has some of the fields.
+    if let Some(parts) = schema["allOf"].as_array() {
+        let mut whole = json!({"type": "object", "properties": {}, "required": []});
+        for part in parts {
+            let part = part["$ref"].as_str().map_or(part, |it| document.pointer(&it[1..]).unwrap());
+            whole["properties"]
+                .as_object_mut()
+                .unwrap()
+                .extend(part["properties"].as_object().unwrap().clone());
+            whole["required"]
+                .as_array_mut()
+                .unwrap()
+                .extend(part["required"].as_array().unwrap().clone());
+        }
+        return conforms(document, &whole, value);
     }
     let is = |name: &str| {
         schema["type"] == name

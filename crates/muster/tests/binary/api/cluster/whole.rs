@@ -11,6 +11,9 @@ fn groups_users_events_and_traces_of_one_node_are_shown_by_the_other() {
     let mut events = two.events("");
     let [ann, _ben] = ["ann", "ben"].map(|name| one.radio(name, &[]));
     let [cat, _dan] = ["cat", "dan"].map(|name| two.radio(name, &[]));
+    eventually("both know of all", || {
+        [&one, &two].iter().all(|it| it.get("/status")["registered"] == 4)
+    });
     one.place("ben", HARBOUR);
     events.expect("location", json!({"user": one.id("ben")}));
     ann.enter("call role=medic,area=harbour --group g1@a.example");
@@ -71,6 +74,7 @@ fn a_partner_s_watches_are_counted_and_listed_together() {
     let [one, two] = nodes(sites, &database, &entry("b.example", partner.sip, &[partner.sip]));
     let partner = partner.start(&entry("a.example", ours[0], &ours));
     let (ann, _ben) = (partner.radio("ann", &[]), two.radio("ben", &[]));
+    eventually("both know of ben", || one.get("/status")["registered"] == 1);
     ann.enter("call role=medic --group g@b.example");
     for node in [&one, &two] {
         node.await_rows("/partners/b.example/watches", &["group", "matches"], &["g@b.example 1"]);
