@@ -33,7 +33,11 @@ names=() ids=()
 stop() {
   trap '' INT TERM HUP
   for ((index = ${#ids[@]} - 1; index >= 0; index--)); do
-    kill "${ids[index]}" 2>/dev/null || true
+    # At SIGTERM, PostgreSQL would wait for every client. And a paused node would never end.
+    signal=TERM
+    [ "${names[index]}" != database ] || signal=INT
+    kill -s "$signal" "${ids[index]}" 2>/dev/null || true
+    kill -s CONT "${ids[index]}" 2>/dev/null || true
     wait "${ids[index]}" 2>/dev/null || true
   done
   rm -rf "$work"

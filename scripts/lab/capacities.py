@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from itertools import pairwise
 
 from figures import Figure
 from primary import Primary
@@ -70,7 +71,7 @@ def reports(lab: Lab, rounds: int) -> Iterator[Figure]:
         load.completed(0)
         if primary.notifications == 0:
             raise LabError("no report changed who meets any criteria")
-    rates = [(b[0] - a[0]) / (b[1] - a[1]) for a, b in zip(marks, marks[1:], strict=False)]
+    rates = [(b[0] - a[0]) / (b[1] - a[1]) for a, b in pairwise(marks)]
     yield Figure("reports for each second of CPU, all threads", "", rates, at_least=30_000)
 
 

@@ -38,7 +38,9 @@ class Contender:
         legs = result["messages"]["legs"] + calls["legs"] + calls["completed"]
         for one in each:
             one.idle_since = one.server.cpu_seconds()
-            one.units.append(result["speech_packets"]["heard"] or legs or result["reports"]["completed"])
+            one.units.append(
+                result["speech_packets"]["heard"] or legs or result["reports"]["completed"]
+            )
 
     def rest(self) -> None:
         """What a server does between two rounds, such as freeing transactions, counts too."""

@@ -18,7 +18,7 @@ GROWTH = {
 
 def measure(which: str) -> dict[str, float]:
     """The median of each benchmark whose name has `which` in it, in nanoseconds."""
-    command = ["cargo", "bench", "--quiet", "--locked", "--package", "muster-bench", "--", which]
+    command = ["cargo", "bench", "--quiet", "--locked", "--workspace", "--bench=paths", "--", which]
     done = subprocess.run(
         [*command, "--output-format=bencher"], check=True, stdout=subprocess.PIPE, text=True
     )

@@ -145,7 +145,7 @@ class Lab:
         return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
     def serve(self, domain: str, address: str, more: str, store: str = "") -> Process:
-        """Starts a system by default with its store in the folder. `more` begins with top-level keys."""
+        """Starts a system, by default on SQLite. `more` begins with top-level keys."""
         path = self.folder / f"{self.count}-{domain}.toml"
         store = store or f"sqlite:{path.stem}.db"
         path.write_text(

@@ -40,7 +40,8 @@ pub(super) struct Member {
     pub(super) backoff: Backoff,
     pub(super) called_as: Option<Alias>,
     pub(super) is_foreign: bool,
-    leg: Option<Leg>,
+    /// Boxed, since the nodes of the roster's tree are often half empty.
+    leg: Option<Box<Leg>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -107,7 +108,7 @@ impl Member {
     }
 
     pub(super) fn leg(&self) -> Option<&Leg> {
-        self.leg.as_ref()
+        self.leg.as_deref()
     }
 
     fn place_in_queue(&self) -> Option<Rank> {
@@ -187,17 +188,17 @@ impl Roster {
         user: &McId,
         change: impl FnOnce(&mut Leg) -> T,
     ) -> Option<T> {
-        self.update(user, |member| member.leg.as_mut().map(change))
+        self.update(user, |member| member.leg.as_deref_mut().map(change))
     }
 
     pub(super) fn put_leg(&mut self, user: &McId, leg: Leg) {
-        self.update(user, |member| member.leg = Some(leg));
+        self.update(user, |member| member.leg = Some(Box::new(leg)));
     }
 
     pub(super) fn take_leg(&mut self, user: &McId, absence: Option<Absence>) -> Option<Leg> {
         self.update(user, |member| {
             member.absence = absence.or(member.absence);
-            member.leg.take()
+            member.leg.take().map(|leg| *leg)
         })
     }
 
@@ -253,6 +254,6 @@ impl Roster {
     }
 
     pub(super) fn into_legs(self) -> impl Iterator<Item = Leg> {
-        self.members.into_values().filter_map(|member| member.leg)
+        self.members.into_values().filter_map(|member| member.leg.map(|leg| *leg))
     }
 }

@@ -1,4 +1,4 @@
--- The tables of the SQLite store, and four by which nodes work together.
+-- The tables of the SQLite store, and three by which nodes work together.
 -- Times are milliseconds since 1970-01-01 UTC. Lists are JSON arrays.
 
 CREATE TABLE system (

@@ -43,9 +43,6 @@ pub struct Postgres {
 }
 
 impl Postgres {
-    /// The schema version that this Muster writes.
-    pub const VERSION: i64 = schema::MIGRATIONS.len() as i64;
-
     /// Opens the store of the system `domain`, creating or migrating its schema as needed.
     pub fn open(url: &DatabaseUrl, domain: &str) -> Result<Self> {
         let database = Database::new(url, domain)?;

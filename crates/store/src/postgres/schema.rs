@@ -6,7 +6,7 @@ use super::line::{Result, Session};
 use crate::StoreError;
 
 /// Each leads from one schema version to the next. A released one is never edited.
-pub(super) const MIGRATIONS: [&str; 1] = [include_str!("1.sql")];
+const MIGRATIONS: [&str; 1] = [include_str!("1.sql")];
 /// The most rows of history that one purge takes from a table, so that each purge ends.
 const MAX_PURGED: u32 = 500_000;
 

@@ -53,7 +53,7 @@ const ROWS: &[(&str, &str, &str)] = &[
     ("store.url = 'postgres://db/m?colour=red'", "'postgres://****************", "unknown option `colour`"),
     ("short_data.rule = [{ kinds = ['video'], only = 'a=b' }]", "'video'", "expected one of normal"),
     ("short_data.rule = [{ kinds = ['text'], only = 'near=5' }]", "'near=5'", "near needs an initiator"),
-    ("store.url = 'muster.db'", "'muster.db'", "expected \"sqlite:FILE\" or"),
+    ("store.url = 'muster.db'", "'muster.db'", "expected \"sqlite:FILE\", \"sqlite::memory:\" or \"postgres://"),
     ("auth.mode = 'token'", "'token'", "without auth.jwks and auth.issuer"),
     ("auth.mode = 'token'\nauth.issuer = 'i'\nauth.jwks = 'http://idms.example/k'", "'http://idms.example/k'", "http is for loopback alone"),
     ("auth.mode = 'token'\nauth.issuer = 'i'\nauth.jwks = 'no-such.json'", "'no-such.json'", "cannot read it"),

@@ -99,7 +99,7 @@ const ROWS: &[Row] = &[
 
     ("store.url = 'sqlite:data/x.db'", |c| c.store.file == Some("data/x.db".into())),
     ("store.url = 'sqlite::memory:'", |c| c.store.file.is_none()),
-("store.url = 'postgres://me:secret@db/m'", |c| c.store.to_string() == "postgres://db:5432/m"),
+    ("store.url = 'postgres://me:secret@db/m'", |c| c.store.to_string() == "postgres://db:5432/m"),
     ("store.retention = 7", |c| c.store.retention == SEVEN),
 
     ("short_data.max_remembered = 7", |c| c.engine.short_data.max_remembered == 7),

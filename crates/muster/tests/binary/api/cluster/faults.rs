@@ -31,8 +31,11 @@ impl Lab {
         let mut partner = Site::new("b.example");
         partner.sip.set_port(entry.port());
         let list = partner.folder.path().join("dispatcher.list");
-        fs::write(&list, sites.each_ref().map(|site| format!("1 sip:{}\n", site.sip)).concat())
-            .unwrap();
+        fs::write(
+            &list,
+            sites.each_ref().map(|site| format!("1 sip:{0} 8\n2 sip:{0}\n", site.sip)).concat(),
+        )
+        .unwrap();
 
         let mut command = Command::new("kamailio");
         command.env("PATH", format!("{}:/usr/sbin", std::env::var("PATH").unwrap()));
