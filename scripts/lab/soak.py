@@ -14,8 +14,9 @@ from typing import Any
 
 from processes import Lab, LabError, Process, free_address, open_lab
 
-# Messages are remembered for a day by default, and memory would level out only after that.
-SETTINGS = "short_data = { repeat_window = '1m', report_lifetime = '1m' }\n"
+# By default messages are remembered for a day, and the partner's traces would still be filling
+# their 32 MiB at the burst. Memory would have no level to return to.
+SETTINGS = "short_data = { repeat_window = '1m', report_lifetime = '1m' }\ntrace.memory = 4194304\n"
 PEOPLE = "[[user]]\nid = 'sip:ann@{0}'\n[[user]]\nid = 'sip:ben@{0}'\nattributes.role = 'medic'\n"
 ORDINARY = ("--messages=20", "--calls=2", "--emergency-calls=0.2", "--reports=100")
 KINDS = ("messages", "calls", "emergency_calls", "reports", "floor_requests")

@@ -188,6 +188,7 @@ fn a_handover_counts_only_with_a_fresh_signature_for_this_node_and_this_request(
 #[test]
 fn a_rejoin_that_is_cancelled_during_the_search_joins_nobody() {
     let mut world = start(&Scene::default());
+    world.vanish("dan");
     log_on_at(&mut world, "desk", "dan", THREE);
     establish(&mut world, "ann", &SessionKind::Call, &listed(&["dan", "cat"]));
     let (session, group) = world.expect("desk", joined);

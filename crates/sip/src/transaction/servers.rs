@@ -39,7 +39,8 @@ pub(crate) enum Arrival {
 
 #[derive(Debug)]
 pub(crate) struct Servers<O> {
-    table: SlotMap<ServerKey, Server<O>>,
+    /// Boxed, since the table never shrinks after a burst.
+    table: SlotMap<ServerKey, Box<Server<O>>>,
     /// By Call-ID, From tag and CSeq. That finds RFC 2543 requests, merged requests and the ACK
     /// of a 2xx, none of which the branch finds; the branch then tells them apart.
     by_identity: HashMap<Arc<str>, ServerKey>,
@@ -123,7 +124,7 @@ impl<O: Copy> Servers<O> {
             _ => Machine::NonInvite(NonInviteServer::Trying),
         };
         let identity = Arc::<str>::from(identity);
-        let key = self.table.insert(Server {
+        let key = self.table.insert(Box::new(Server {
             machine,
             identity: identity.clone(),
             hop: hop.into(),
@@ -132,7 +133,7 @@ impl<O: Copy> Servers<O> {
             response: None,
             owner: None,
             deadline: None,
-        });
+        }));
         self.by_identity.insert(identity, key);
         let server = &mut self.table[key];
         self.timers.set(key, &mut server.deadline, server.machine.deadline());
@@ -230,7 +231,7 @@ impl<O: Copy> Servers<O> {
         wanted: bool,
     ) {
         if let Some(Server { machine: Machine::Invite(machine), deadline, .. }) =
-            self.table.get_mut(key)
+            self.table.get_mut(key).map(Box::as_mut)
         {
             machine.await_prack(now, timing, wanted);
             self.timers.set(key, deadline, machine.deadline());
@@ -249,7 +250,7 @@ impl<O: Copy> Servers<O> {
 
     /// The way back to where the request came from, while there may be something to send.
     pub(crate) fn source(&self, key: ServerKey) -> Option<Flow> {
-        let Server { echo, response, .. } = self.table.get(key)?;
+        let Server { echo, response, .. } = &**self.table.get(key)?;
         echo.as_ref().map(|echo| echo.way.flow).or(response.as_ref().map(|sent| sent.flow))
     }
 

@@ -54,7 +54,8 @@ pub(crate) enum ClientSignal {
 #[derive(Debug)]
 pub(crate) struct Clients<O> {
     /// Its keys are random, so no peer can make them collide.
-    table: foldhash::HashMap<ClientKey, Client<O>>,
+    /// Boxed, since the table never shrinks after a burst.
+    table: foldhash::HashMap<ClientKey, Box<Client<O>>>,
     timers: TimerQueue<ClientKey>,
     refused_tcp: HashMap<SocketAddr, Instant>,
     /// Requests that wait for the addresses of their next hop.
@@ -370,7 +371,7 @@ impl<O: Copy> Clients<O> {
     fn begin(&mut self, key: ClientKey, mut client: Client<O>) {
         self.transmits.push_back(client.message.clone());
         self.timers.set(key, &mut client.deadline, client.machine.deadline());
-        self.table.insert(key, client);
+        self.table.insert(key, Box::new(client));
     }
 
     /// Ends a transaction that got no final response.
@@ -392,7 +393,7 @@ impl<O: Copy> Clients<O> {
     }
 
     fn remove(&mut self, key: ClientKey) -> Option<Client<O>> {
-        let mut client = self.table.remove(&key)?;
+        let mut client = *self.table.remove(&key)?;
         self.timers.set(key, &mut client.deadline, None);
         if let Some((first, _)) = client.owner.filter(|(first, _)| *first != key) {
             self.latest.remove(&first);
