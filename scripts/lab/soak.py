@@ -76,13 +76,15 @@ class Soak:
         return result
 
     def capacity(self) -> float:
-        """The rate of messages at which the primary's run loop would take a whole core."""
-        process, seconds = self.load("flood", 10, "--messages=200"), 10
-        before = self.servers[0].main_thread_seconds()
-        process.wait_for("the work is over")
-        used = self.servers[0].main_thread_seconds() - before
-        result = self.check_complete(process, seconds, "the work that measures capacity")
-        return float(result["messages"]["completed"] / used)
+        """The messages that the primary delivers for each second of its run loop's CPU."""
+        rate, seconds = 200.0, 10
+        # A server that is busy takes less for each, so the first figure is only a guide.
+        for _ in range(2):
+            process = self.load("flood", seconds, f"--messages={rate:.0f}", "--udp-limit=65000")
+            before = self.servers[0].main_thread_seconds()
+            completed = process.result(seconds)["messages"]["completed"]
+            rate = completed / (self.servers[0].main_thread_seconds() - before)
+        return rate
 
     def send_data(self) -> None:
         """A file and a large message over MSRP, to a user of the partner."""
@@ -127,10 +129,8 @@ class Soak:
     def levels(self) -> list[Level]:
         return [Level(server.resident_mib(), server.descriptors()) for server in self.servers]
 
-    def run(self, minutes: float) -> None:
+    def run(self, minutes: float, capacity: float) -> None:
         start, before = time.monotonic(), None
-        capacity = self.capacity()
-        print(f"capacity: {capacity:.0f} messages a second, each to 10")
         while (elapsed := (time.monotonic() - start) / 60) < minutes:
             if before is None and elapsed >= 0.4 * minutes:
                 before = self.levels()
@@ -152,9 +152,13 @@ def main() -> int:
     parser.add_argument("--minutes", type=int, default=20, choices=range(3, 1441), metavar="N")
     arguments = parser.parse_args()
     try:
+        # On servers of its own, since it would raise the level of their memory.
+        with open_lab(arguments.muster) as lab:
+            capacity = Soak(lab).capacity()
+        print(f"capacity: {capacity:.0f} messages a second, each to 10")
         with open_lab(arguments.muster) as lab:
             soak = Soak(lab)
-            soak.run(arguments.minutes)
+            soak.run(arguments.minutes, capacity)
     except LabError as error:
         print(f"FAILED: {error}")
         return 1
