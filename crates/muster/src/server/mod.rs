@@ -2,6 +2,7 @@
 //! each run in a thread of their own.
 
 mod handle;
+mod lateness;
 mod member;
 
 pub use handle::Handle;
@@ -28,6 +29,7 @@ use tokio::{
 };
 
 use crate::{config::Config, jwks::Follower};
+use lateness::Lateness;
 use member::Member;
 
 /// How many inputs are handled before their outputs are sent.
@@ -44,6 +46,7 @@ const IDLE: Duration = Duration::from_secs(3600);
 pub struct Server {
     engine: Engine,
     sockets: Sockets,
+    lateness: Lateness,
     tls: Option<Tls>,
     media: media::Media,
     /// An order that the media thread had no room for; the later ones wait in the engine.
@@ -163,6 +166,7 @@ impl Server {
         Ok(Self {
             engine,
             sockets,
+            lateness: Lateness::default(),
             tls: config.tls,
             media,
             delayed: None,
@@ -273,7 +277,7 @@ impl Server {
             let Some(input) = first.take().or_else(|| self.sockets.try_recv()) else { break };
             let backlog = self.sockets.backlog();
             let wait = now.saturating_duration_since(backlog.since.unwrap_or(now));
-            self.engine.handle_backlog(now, wait, backlog.is_crowded);
+            self.engine.handle_backlog(now, self.lateness.with(now, wait), backlog.is_crowded);
             self.monitor.input(now, &input);
             self.engine.handle_sip(now, |agent| input.deliver(now, agent));
             self.monitor.note_group(self.engine.take_new_group());
