@@ -67,6 +67,9 @@ impl Framer {
             self.searched = buffer.len().saturating_sub(2);
             return Ok(None);
         };
+        if self.searched + body_start > self.limit {
+            return Err(Malformed::too_large(buffer, self.limit));
+        }
         let head = Head::parse(Bytes::copy_from_slice(&buffer[..self.searched + head_end]), true);
         let length = content_length(&head).and_then(|body| {
             let body = body.ok_or(Fault::Missing("Content-Length"))?;
@@ -123,6 +126,15 @@ mod tests {
         for step in 1..=2 * MESSAGE.len() {
             assert_eq!(count(33, step), Ok(2));
             assert_eq!(count(32, step), Err(Fault::HeadTooLarge { limit: 32 }));
+        }
+    }
+
+    /// Found by fuzzing.
+    #[test]
+    fn a_header_block_beyond_the_message_limit_is_too_large_however_it_is_split() {
+        let stream = format!("MESSAGE sip:a@b SIP/2.0\r\nSubject: {}\r\n\r\n", "x".repeat(80));
+        for step in 1..=stream.len() {
+            assert_eq!(frames(stream.as_bytes(), step), Err(Fault::TooLarge { limit: 100 }));
         }
     }
 
