@@ -273,8 +273,14 @@ impl Server {
     fn handle_batch(&mut self, first: muster_net::sip::Input) {
         self.catch_up();
         let (now, mut first) = (Instant::now(), Some(first));
-        for _ in 0..BATCH {
-            let Some(input) = first.take().or_else(|| self.sockets.try_recv()) else { break };
+        for count in 0..BATCH {
+            let Some(input) = first.take().or_else(|| self.sockets.try_recv()) else {
+                // An input that came alone shows that no source is behind.
+                if count == 1 {
+                    self.lateness = Lateness::default();
+                }
+                break;
+            };
             let backlog = self.sockets.backlog();
             let wait = now.saturating_duration_since(backlog.since.unwrap_or(now));
             self.engine.handle_backlog(now, self.lateness.with(now, wait), backlog.is_crowded);
