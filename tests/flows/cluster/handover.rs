@@ -198,6 +198,8 @@ fn a_rejoin_that_is_cancelled_during_the_search_joins_nobody() {
     world.set_fate(move |it| if slow(it) { Fate::Delay(seconds(1)) } else { Fate::Deliver });
     let rejoin = world.act("desk", |client, now| client.rejoin(now, &group, &Options::default()));
     world.act("desk", |client, now| client.leave(now, rejoin)).unwrap();
+    // The CANCEL waits for 100 Trying.
+    world.advance(seconds(1) / 2);
     assert!(world.take_record().iter().any(|it| it.is("SIP/2.0 487")));
     world.advance(seconds(5));
     assert!(!world.take_record().iter().any(|it| is_handover(it) && it.to == address(TWO)));
