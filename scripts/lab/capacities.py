@@ -49,7 +49,7 @@ def floor(lab: Lab, rounds: int) -> Iterator[Figure]:
 
 
 def reports(lab: Lab, rounds: int) -> Iterator[Figure]:
-    """Location reports through SIP: 100,000 users, 10,000 standing criteria, 10,000 a second"""
+    """Location reports through SIP: 100,000 users, 10,000 standing criteria, 4,000 a second"""
     address, cast = free_address(), ("--teams=10000", "--members=9")
     with Primary(address) as primary:
         keys = f"partner = [{{ domain = 'b.example', route = 'sip:{primary.address}' }}]\n"
@@ -63,7 +63,7 @@ def reports(lab: Lab, rounds: int) -> Iterator[Figure]:
         # The first 35 s give every user a place, and fill the table of transactions.
         warm_up, window = 35, 5
         seconds = warm_up + rounds * window + 1
-        load = lab.load(seconds, f"--server={address}", *cast, "--reports=10000")
+        load = lab.load(seconds, f"--server={address}", *cast, "--reports=4000")
         name, marks = 'muster_sip_requests_total{direction="received",method="MESSAGE"}', []
         for pause in [warm_up] + [window] * rounds:
             time.sleep(pause)
