@@ -61,9 +61,10 @@ fn while_the_store_fails_no_change_is_acknowledged() {
 fn bindings_locations_areas_and_labels_are_shown() {
     let system = System::start("");
     let (mut events, ben) = (system.events(""), system.radio("ben", &[]));
-    ben.enter("aliases medic.1@a.example\nlocate 10 20");
-    events.expect("alias", json!({"service": "mcptt", "aliases": ["sip:medic.1@a.example"]}));
+    // Commands run in turn, so the alias shows that no report of the client's is still under way.
+    ben.enter("locate 10 20\naliases medic.1@a.example");
     events.expect("location", json!({"user": "sip:ben@a.example"}));
+    events.expect("alias", json!({"service": "mcptt", "aliases": ["sip:medic.1@a.example"]}));
     system.place("ben", HARBOUR);
     events.expect("location", json!({"latitude": 53.53, "longitude": 9.98}));
     system.expect(200, "PUT", "/users/sip:cat@a.example/location", json!({"cell": "262-01"}));
