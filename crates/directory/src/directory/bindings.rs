@@ -98,7 +98,7 @@ impl Directory {
         let user = &self.users[number];
         self.user_index.attributes.set_bound(number, &user.tags, true);
 
-        let mut triggers = self.watch_index.for_move(None, user.position(now));
+        let mut triggers = self.watch_index.for_move(user.signature, None, user.position(now));
         triggers.extend(Trigger::for_cells(None, user.cell(now)));
         triggers.extend(user.tags.iter().cloned().map(Trigger::RegisteredWith));
         triggers.push(Trigger::Registered);

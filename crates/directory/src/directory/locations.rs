@@ -5,7 +5,7 @@ use std::{mem, sync::Arc, time::Instant};
 use muster_bodies::{McId, Point};
 
 use crate::{
-    Cause, Directory, PlaceError, UnknownUser,
+    Cause, Directory, PlaceError, UnknownUser, User,
     criteria::fold,
     geometry::Position,
     index::Trigger,
@@ -134,11 +134,11 @@ impl Directory {
         number: UserNumber,
         new: Option<Reported<Position>>,
     ) -> Vec<Trigger> {
-        let slot = &mut self.users[number].position;
+        let User { position: slot, signature, .. } = &mut self.users[number];
         let old = mem::replace(slot, new);
         let [from, to] = [&old, &*slot].map(|at| at.as_ref().map(|at| &at.value));
         self.user_index.grid.relocate(number, to);
-        self.watch_index.for_move(from, to)
+        self.watch_index.for_move(*signature, from, to)
     }
 
     fn set_cell(&mut self, number: UserNumber, new: Option<Reported<String>>) -> Vec<Trigger> {

@@ -7,7 +7,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use crate::criteria::{Condition, Tag};
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Signature(u64);
 
 impl Signature {
@@ -23,6 +23,11 @@ impl Signature {
             _ => 0,
         };
         Self(conditions.iter().fold(0, |all, condition| all | needed(condition)))
+    }
+
+    /// One of its bits, if it has any. Whoever covers the whole covers that.
+    pub(super) fn lead(self) -> Self {
+        Self(self.0 & self.0.wrapping_neg())
     }
 
     pub(super) fn covers(self, needed: Self) -> bool {

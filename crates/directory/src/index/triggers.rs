@@ -25,8 +25,8 @@ pub(crate) enum Trigger {
     Tag(Tag),
     /// Gained or lost an alias whose key starts like this.
     Alias(Service, Box<str>),
-    /// Entered or left this place.
-    Place(Place),
+    /// Entered or left this place, with a signature that covers this [lead](Signature::lead).
+    Place(Signature, Place),
     /// Entered or left this cell.
     Cell(Arc<str>),
     /// Began or ceased to have a known position.
@@ -43,7 +43,8 @@ pub(crate) enum Trigger {
 pub(crate) struct WatchIndex {
     watches: HashMap<Trigger, BTreeMap<WatchId, Signature>>,
     /// The bounds of each place in `watches`, once however many watches share it.
-    places: RTree<Outline>,
+    /// There is a tree for each lead, so a move reads few places that are watched for other users.
+    places: BTreeMap<Signature, RTree<Outline>>,
 }
 
 type Outline = GeomWithData<Rectangle<[f64; 2]>, Place>;
@@ -52,7 +53,7 @@ impl Trigger {
     /// The changes that can alter whether a user meets all these conditions.
     pub(crate) fn all_for(conditions: &[Condition], attributes: &Attributes) -> Box<[Self]> {
         let mut triggers = on_registration(conditions, attributes);
-        on_change(conditions, &mut triggers);
+        on_change(conditions, Signature::needed_for(conditions).lead(), &mut triggers);
         triggers.into()
     }
 
@@ -77,8 +78,9 @@ impl WatchIndex {
     pub(crate) fn insert(&mut self, watch: WatchId, needs: Signature, triggers: &[Trigger]) {
         for trigger in triggers {
             let watches = self.watches.entry(trigger.clone()).or_default();
-            if let (Trigger::Place(place), true) = (trigger, watches.is_empty()) {
-                outlines(place).for_each(|outline| self.places.insert(outline));
+            if let (Trigger::Place(lead, place), true) = (trigger, watches.is_empty()) {
+                let tree = self.places.entry(*lead).or_default();
+                outlines(place).for_each(|outline| tree.insert(outline));
             }
             watches.insert(watch, needs);
         }
@@ -92,8 +94,10 @@ impl WatchIndex {
                 continue;
             }
             self.watches.remove(trigger);
-            if let Trigger::Place(place) = trigger {
-                outlines(place).for_each(|outline| _ = self.places.remove(&outline));
+            if let Trigger::Place(lead, place) = trigger
+                && let Some(tree) = self.places.get_mut(lead)
+            {
+                outlines(place).for_each(|outline| _ = tree.remove(&outline));
             }
         }
     }
@@ -112,13 +116,20 @@ impl WatchIndex {
     }
 
     /// What a move sets off: the watched places that hold one end of it and not the other.
-    pub(crate) fn for_move(&self, from: Option<&Position>, to: Option<&Position>) -> Vec<Trigger> {
+    pub(crate) fn for_move(
+        &self,
+        user: Signature,
+        from: Option<&Position>,
+        to: Option<&Position>,
+    ) -> Vec<Trigger> {
         if from == to {
             return Vec::new();
         }
-        let crossed = self.places.locate_with_selection_function(Move { from, to });
-        let mut triggers: Vec<_> =
-            crossed.map(|place| Trigger::Place(place.data.clone())).collect();
+        let mut triggers = Vec::new();
+        for (&lead, tree) in self.places.iter().filter(|(lead, _)| user.covers(**lead)) {
+            let crossed = tree.locate_with_selection_function(Move { from, to });
+            triggers.extend(crossed.map(|place| Trigger::Place(lead, place.data.clone())));
+        }
         if from.is_some() != to.is_some() {
             triggers.push(Trigger::AnyPlace);
         }
@@ -155,7 +166,7 @@ fn outlines(place: &Place) -> impl Iterator<Item = Outline> {
     })
 }
 
-fn on_change(conditions: &[Condition], triggers: &mut Vec<Trigger>) {
+fn on_change(conditions: &[Condition], lead: Signature, triggers: &mut Vec<Trigger>) {
     for condition in conditions {
         match condition {
             Condition::Fixed(_) => {}
@@ -167,14 +178,16 @@ fn on_change(conditions: &[Condition], triggers: &mut Vec<Trigger>) {
                     .extend(patterns.iter().map(|p| Trigger::Alias(*service, p.prefix().into())));
             }
             Condition::Place { negated, places } => {
-                triggers.extend(places.iter().cloned().map(Trigger::Place));
+                triggers.extend(places.iter().map(|place| Trigger::Place(lead, place.clone())));
                 triggers.extend(negated.then_some(Trigger::AnyPlace));
             }
             Condition::Cell { negated, cells } => {
                 triggers.extend(cells.iter().cloned().map(Trigger::Cell));
                 triggers.extend(negated.then_some(Trigger::AnyCell));
             }
-            Condition::Labels(labels) => labels.iter().for_each(|label| on_change(label, triggers)),
+            Condition::Labels(labels) => {
+                labels.iter().for_each(|label| on_change(label, lead, triggers))
+            }
         }
     }
 }
