@@ -1,6 +1,7 @@
 //! The transaction layer: four state machines, and a table for each side that runs them.
 
 mod clients;
+mod fingerprint;
 mod invite_client;
 mod invite_server;
 mod non_invite_client;

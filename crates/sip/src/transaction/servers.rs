@@ -1,22 +1,17 @@
 //! The server transactions in progress, and how a request finds its own (RFC 3261 §17.2.3).
 
-use std::{
-    collections::{HashMap, VecDeque},
-    fmt::Write,
-    sync::Arc,
-    time::Instant,
-};
+use std::{collections::VecDeque, time::Instant};
 
 use slotmap::SlotMap;
 
 use super::{
+    fingerprint::{Fingerprint, Fingerprints},
     invite_server::InviteServer,
     non_invite_server::NonInviteServer,
     timing::{Due, Timing},
 };
 use crate::{
-    Flow, Method, Reply, Request, Settings, StatusCode, TimerQueue, Token, Transmit, Via,
-    writer::Echo,
+    Flow, Method, Reply, Request, Settings, StatusCode, TimerQueue, Token, Transmit, writer::Echo,
 };
 
 /// The most bytes of a peer's header that a log line repeats.
@@ -43,7 +38,8 @@ pub(crate) struct Servers<O> {
     table: SlotMap<ServerKey, Box<Server<O>>>,
     /// By Call-ID, From tag and CSeq. That finds RFC 2543 requests, merged requests and the ACK
     /// of a 2xx, none of which the branch finds; the branch then tells them apart.
-    by_identity: HashMap<Arc<str>, ServerKey>,
+    by_identity: foldhash::HashMap<Fingerprint, ServerKey>,
+    fingerprints: Fingerprints,
     timers: TimerQueue<ServerKey>,
     /// Owners whose 2xx got no ACK, or whose reliable 1xx got no PRACK.
     pub(crate) unacknowledged: VecDeque<(ServerKey, O)>,
@@ -53,9 +49,8 @@ pub(crate) struct Servers<O> {
 #[derive(Debug)]
 struct Server<O> {
     machine: Machine,
-    identity: Arc<str>,
-    /// Branch and `sent-by` of the top Via.
-    hop: Box<str>,
+    identity: Fingerprint,
+    hop: Fingerprint,
     tag: Token,
     /// Kept until the final response.
     echo: Option<Box<Echo>>,
@@ -83,7 +78,8 @@ impl<O> Default for Servers<O> {
     fn default() -> Self {
         Self {
             table: SlotMap::with_key(),
-            by_identity: HashMap::new(),
+            by_identity: foldhash::HashMap::default(),
+            fingerprints: Fingerprints::default(),
             timers: TimerQueue::default(),
             unacknowledged: VecDeque::new(),
             transmits: VecDeque::new(),
@@ -101,14 +97,12 @@ impl<O: Copy> Servers<O> {
         request: &Request,
         tag: Token,
     ) -> Arrival {
-        let (mut identity, hop) = (identity(request, request.method_name()), hop(request));
+        let hop = self.fingerprints.hop(request);
         // A CANCEL belongs to one hop, so that of a merged INVITE is no copy of the real one.
-        if request.method() == Method::CANCEL {
-            identity.extend(["\n", &hop]);
-        }
-        if let Some(server) = self.by_identity.get(&*identity).and_then(|&key| self.table.get(key))
-        {
-            if *server.hop != hop {
+        let only_on = (request.method() == Method::CANCEL).then_some(hop);
+        let identity = self.fingerprints.identity(request, request.method_name(), only_on);
+        if let Some(server) = self.by_identity.get(&identity).and_then(|&key| self.table.get(key)) {
+            if server.hop != hop {
                 return Arrival::Merged;
             }
             if !matches!(&server.machine, Machine::Invite(machine) if !machine.repeats_response()) {
@@ -123,11 +117,11 @@ impl<O: Copy> Servers<O> {
             Method::INVITE => Machine::Invite(InviteServer::start(now)),
             _ => Machine::NonInvite(NonInviteServer::Trying),
         };
-        let identity = Arc::<str>::from(identity);
+
         let key = self.table.insert(Box::new(Server {
             machine,
-            identity: identity.clone(),
-            hop: hop.into(),
+            identity,
+            hop,
             tag,
             echo: Echo::of(request, flow, Some(!request.to_tag().is_empty())).map(Box::new),
             response: None,
@@ -142,12 +136,12 @@ impl<O: Copy> Servers<O> {
 
     /// The INVITE that an ACK or CANCEL is for.
     pub(crate) fn invite_of(&self, request: &Request) -> Option<ServerKey> {
-        let key = *self.by_identity.get(&*identity(request, "INVITE"))?;
+        let key = *self.by_identity.get(&self.fingerprints.identity(request, "INVITE", None))?;
         let server = self.table.get(key)?;
         // The ACK of a 2xx has a new branch, and some peers give that of a failure one too.
         let same_dialog =
             request.method() == Method::ACK && Token::parse(request.to_tag()) == Some(server.tag);
-        (same_dialog || *server.hop == hop(request)).then_some(key)
+        (same_dialog || server.hop == self.fingerprints.hop(request)).then_some(key)
     }
 
     /// Returns the owner if this is the first ACK of a 2xx.
@@ -319,17 +313,4 @@ fn render(echo: &Echo, reply: &Reply, tag: Token, settings: &Settings) -> Transm
         );
     }
     echo.way.clone().carry(echo.write(reply, tag, &settings.name))
-}
-
-fn identity(request: &Request, method: &str) -> String {
-    let mut identity = String::with_capacity(96);
-    identity.extend([request.call_id(), "\n", request.from_tag(), "\n", method]);
-    let _ = write!(identity, "\n{}", request.cseq());
-    identity
-}
-
-fn hop(request: &Request) -> String {
-    let via = request.list("Via").next().and_then(Via::parse_leniently);
-    let (host, port) = via.map(|via| (via.host, via.port.unwrap_or(0))).unwrap_or_default();
-    format!("{}\n{host}:{port}", request.branch())
 }
