@@ -4,9 +4,11 @@ use muster_system::Date;
 
 use crate::{Select, Table};
 
-/// Word for word the condition of the partial indexes, or they would not be used.
-const OUTLINE: &str = "event NOT IN ('invited', 'joined', 'did-not-join', 'left', 'removed', \
-                       'alerted', 'no-longer-alerted')";
+/// Word for word the condition of SQLite's partial indexes, or they would not be used. PostgreSQL
+/// works out that its own are the same.
+const OUTLINE: &str = "event <> 'invited' AND event <> 'joined' AND event <> 'did-not-join' \
+                       AND event <> 'left' AND event <> 'removed' AND event <> 'alerted' \
+                       AND event <> 'no-longer-alerted'";
 
 /// The query for a page, with [`Select::values`] as its parameters. `hint` follows the table.
 pub(crate) fn select(select: &Select, hint: &str, condition: &str) -> String {

@@ -20,7 +20,8 @@ use crate::{Backend, Reader, Row, StoreError, Table, Value, sql};
 use reader::Shared;
 
 /// Each leads from one schema version to the next. A released one is never edited.
-const MIGRATIONS: [&str; 3] = [include_str!("1.sql"), include_str!("2.sql"), include_str!("3.sql")];
+const MIGRATIONS: [&str; 4] =
+    [include_str!("1.sql"), include_str!("2.sql"), include_str!("3.sql"), include_str!("4.sql")];
 /// "MSTR", in the file's header.
 const APPLICATION_ID: i64 = 0x4d53_5452;
 /// How long someone else's write lock is waited for before the store counts as failing.
@@ -220,7 +221,10 @@ fn migrate(
 fn value(value: ValueRef<'_>) -> Value {
     match value {
         ValueRef::Integer(number) => Value::Integer(number),
-        ValueRef::Text(text) => Value::Text(String::from_utf8_lossy(text).into_owned()),
+        ValueRef::Text(text) => Value::Text(
+            str::from_utf8(text)
+                .map_or_else(|_| String::from_utf8_lossy(text).into(), String::from),
+        ),
         ValueRef::Blob(bytes) => Value::Blob(bytes.into()),
         ValueRef::Null | ValueRef::Real(_) => Value::Null,
     }
