@@ -1,9 +1,9 @@
 //! How each kind of value stands in a column. These spellings are the stored format: they never change.
 
 use muster_bodies::{Alias, AnswerMode, Disposition, GroupId, Icsi, McId, Service, Uuid};
-use muster_directory::{AliasPattern, Authorisation, Right};
-use muster_sip::{Flow, Target, Token, Transport, Uri};
-use muster_system::{Date, Happening, Origin, Publication, SavedBinding, Serial};
+use muster_directory::{AliasPattern, Right};
+use muster_sip::Token;
+use muster_system::{Date, Happening, Origin, Publication, Serial};
 use serde_json::{Value as Json, json};
 
 use crate::Value;
@@ -93,7 +93,7 @@ cells! {
     Right as String: |right| right.name().into(), |text| text.parse().ok();
     Icsi as String: |icsi| icsi.urn().into(), |text| Icsi::from_urn(&text);
     Json as String: ToString::to_string, |text| text.parse().ok();
-    Target as Json: write_target, |json| read_target(&json);
+
 }
 
 /// An enumeration that is stored as a word, which is also its name for people.
@@ -201,46 +201,6 @@ impl<A: Element, B: Element> Element for (A, B) {
     }
 }
 
-impl Element for SavedBinding {
-    fn to_json(&self) -> Json {
-        let mut json = json!({
-            "contact": self.key,
-            "target": write_target(&self.target),
-            "expires_at": self.expires.0,
-            "client_id": self.client_id,
-            "call_id": self.call_id,
-            "cseq": self.cseq,
-        });
-        if let Some(Authorisation { impu, services }) = self.authorisation.as_deref() {
-            let [mcptt, mcdata] = Service::ALL.map(|service| services.contains(&service));
-            json["authorised"] = json!({ "impu": impu, "mcptt": mcptt, "mcdata": mcdata });
-        }
-        json
-    }
-
-    fn from_json(json: &Json) -> Option<Self> {
-        Some(Self {
-            key: json["contact"].as_str()?.into(),
-            target: read_target(&json["target"])?,
-            expires: Date(json["expires_at"].as_i64()?),
-            client_id: json["client_id"].as_str().map(String::from),
-            call_id: json["call_id"].as_str()?.into(),
-            cseq: json["cseq"].as_u64()?.try_into().ok()?,
-            authorisation: match json.get("authorised") {
-                Some(authorised) => Some(Box::new(read_authorisation(authorised)?)),
-                None => None,
-            },
-        })
-    }
-}
-
-fn read_authorisation(json: &Json) -> Option<Authorisation> {
-    let allowed =
-        Service::ALL.into_iter().zip(["mcptt", "mcdata"]).filter(|(_, it)| json[*it] == true);
-    let services = allowed.map(|(service, _)| service).collect();
-    Some(Authorisation { impu: json["impu"].as_str()?.into(), services })
-}
-
 impl Element for Publication {
     fn to_json(&self) -> Json {
         json!({
@@ -263,29 +223,4 @@ impl Element for Publication {
             answer_mode: AnswerMode::from_json(&json["answer"]),
         })
     }
-}
-
-fn write_target(target: &Target) -> Json {
-    let route: Vec<&str> = target.route.iter().map(Uri::as_str).collect();
-    let flow = target.flow().map(|flow| {
-        json!([flow.transport.name(), flow.local.to_string(), flow.remote.to_string()])
-    });
-    let mut json = json!({ "uri": target.uri.as_str(), "route": route, "flow": flow });
-    if target.is_pinned() {
-        json["pinned"] = true.into();
-    }
-    json
-}
-
-fn read_target(json: &Json) -> Option<Target> {
-    let uri = |json: &Json| json.as_str()?.parse::<Uri>().ok();
-    let route: Vec<Uri> = json["route"].as_array()?.iter().map(uri).collect::<Option<_>>()?;
-    let target = Target::new(uri(&json["uri"])?).through(route);
-    let flow = &json["flow"];
-    if flow.is_null() {
-        return Some(target);
-    }
-    let (local, remote) = (flow[1].as_str()?.parse().ok()?, flow[2].as_str()?.parse().ok()?);
-    let flow = Flow { transport: Transport::from_name(flow[0].as_str()?)?, local, remote };
-    Some(if json["pinned"] == true { target.pinned_to(flow) } else { target.seen_on(flow) })
 }

@@ -9,6 +9,7 @@
 
 mod backend;
 mod cell;
+mod clients;
 mod decode;
 mod encode;
 mod history;
