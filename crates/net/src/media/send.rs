@@ -7,10 +7,14 @@ pub(super) use platform::Batch;
 
 #[cfg(target_os = "linux")]
 mod platform {
-    use std::{io::IoSlice, iter, net::SocketAddr, os::fd::AsRawFd};
+    use std::{
+        io::IoSlice,
+        iter,
+        net::{SocketAddr, UdpSocket},
+        os::fd::AsRawFd,
+    };
 
     use nix::sys::socket::{MsgFlags, MultiHeaders, SockaddrStorage, sendmmsg};
-    use tokio::net::UdpSocket;
 
     /// Receivers per system call.
     const SIZE: usize = 256;
@@ -62,10 +66,7 @@ mod platform {
 
 #[cfg(not(target_os = "linux"))]
 mod platform {
-    use std::net::SocketAddr;
-
-    use socket2::SockRef;
-    use tokio::net::UdpSocket;
+    use std::net::{SocketAddr, UdpSocket};
 
     pub(in crate::media) struct Batch;
 
@@ -81,7 +82,7 @@ mod platform {
             to: &[SocketAddr],
         ) {
             for &to in to {
-                if let Err(error) = SockRef::from(socket).send_to(payload, &to.into()) {
+                if let Err(error) = socket.send_to(payload, to) {
                     tracing::debug!(%to, %error, "media datagram not sent");
                 }
             }

@@ -3,13 +3,16 @@
 use std::{
     collections::HashMap,
     io,
-    net::{IpAddr, SocketAddr},
+    net::{IpAddr, SocketAddr, UdpSocket},
     rc::Weak,
 };
 
 use muster_media::Local;
 use socket2::{Domain, Socket, Type};
-use tokio::{net::UdpSocket, task::AbortHandle};
+use tokio::{
+    io::{Interest, unix::AsyncFd},
+    task::AbortHandle,
+};
 
 use super::driver::Driver;
 
@@ -39,7 +42,7 @@ pub(super) struct Sockets {
 }
 
 enum Port {
-    Read(UdpSocket, AbortHandle),
+    Read(AsyncFd<UdpSocket>, AbortHandle),
     /// RTCP is not used. The port is held so that reports draw no ICMP error and reach no other
     /// program; the kernel drops them.
     Held {
@@ -60,7 +63,7 @@ impl Sockets {
         Self { address, driver, ports: HashMap::new() }
     }
 
-    pub(super) fn get(&self, port: u16) -> Option<&UdpSocket> {
+    pub(super) fn get(&self, port: u16) -> Option<&AsyncFd<UdpSocket>> {
         match self.ports.get(&port)? {
             Port::Read(socket, _) => Some(socket),
             Port::Held { .. } => None,
@@ -86,7 +89,8 @@ impl Sockets {
         let socket = self.open(stream.port(local))?;
         socket.set_nonblocking(true)?;
         let _ = socket.set_send_buffer_size(SEND_BUFFER);
-        let socket = UdpSocket::from_std(socket.into())?;
+        // Otherwise each datagram that leaves would tell the runtime that there is room for more.
+        let socket = AsyncFd::with_interest(socket.into(), Interest::READABLE)?;
         Ok((stream.port(local), Port::Read(socket, driver.spawn_reader(local, stream))))
     }
 }

@@ -6,7 +6,8 @@
 use std::{
     collections::VecDeque,
     io,
-    net::SocketAddr,
+    net::{SocketAddr, UdpSocket},
+    sync::Arc,
     task::{Context, Poll, ready},
     time::Instant,
 };
@@ -14,7 +15,10 @@ use std::{
 use bytes::Bytes;
 use muster_sip::{Flow, Malformed, Transmit, Transport};
 use socket2::SockRef;
-use tokio::{io::ReadBuf, net::UdpSocket, task::coop};
+use tokio::{
+    io::{Interest, unix::AsyncFd},
+    task::coop,
+};
 
 use super::{Backlog, Input, Options};
 
@@ -30,9 +34,11 @@ const MAX_READ_AHEAD_BYTES: usize = 16 << 20;
 pub(super) struct Datagrams {
     local: SocketAddr,
     options: Options,
-    socket: UdpSocket,
-    /// The same socket, for calls that must not wait until the runtime has seen it ready.
-    direct: std::net::UdpSocket,
+    /// Watched for input alone, or each datagram that leaves would wake the runtime.
+    socket: AsyncFd<UdpSocket>,
+    /// The same socket under another descriptor, to be watched for room while it has none.
+    direct: Arc<UdpSocket>,
+    room: Option<AsyncFd<Arc<UdpSocket>>>,
     buffer: Box<[u8]>,
     outbox: VecDeque<Transmit>,
     outbox_bytes: usize,
@@ -43,7 +49,7 @@ pub(super) struct Datagrams {
 
 impl Datagrams {
     pub(super) fn bind(address: SocketAddr, options: &Options) -> io::Result<Self> {
-        let direct = std::net::UdpSocket::bind(address)?;
+        let direct = UdpSocket::bind(address)?;
         direct.set_nonblocking(true)?;
         let local = direct.local_addr()?;
         // Linux cuts a size down to its limit; other systems refuse it.
@@ -59,8 +65,9 @@ impl Datagrams {
         Ok(Self {
             local,
             options: *options,
-            socket: UdpSocket::from_std(direct.try_clone()?)?,
-            direct,
+            socket: AsyncFd::with_interest(direct.try_clone()?, Interest::READABLE)?,
+            direct: Arc::new(direct),
+            room: None,
             buffer: vec![0; MAX_DATAGRAM].into(),
             outbox: VecDeque::new(),
             outbox_bytes: 0,
@@ -87,9 +94,10 @@ impl Datagrams {
                 (remote, bytes)
             }
             None => loop {
-                let mut buffer = ReadBuf::new(&mut self.buffer);
-                match ready!(self.socket.poll_recv_from(cx, &mut buffer)) {
-                    Ok(remote) => break (remote, Bytes::copy_from_slice(buffer.filled())),
+                match ready!(self.poll_read(cx)) {
+                    Ok((size, remote)) => {
+                        break (remote, Bytes::copy_from_slice(&self.buffer[..size]));
+                    }
                     Err(cause) => tracing::debug!(%cause, local = %self.local, "cannot receive"),
                 }
             },
@@ -133,11 +141,32 @@ impl Datagrams {
 
     /// Writes what a flush had to leave, and wakes the task when there is room for more.
     pub(super) fn resume(&mut self, cx: &mut Context<'_>, failed: &mut VecDeque<Transmit>) {
-        while let Some(next) = self.outbox.front()
-            && let Poll::Ready(result) = self.socket.poll_send_to(cx, &next.bytes, next.flow.remote)
-        {
-            self.settle_first(result, failed);
+        while !self.outbox.is_empty() {
+            match self.poll_room(cx) {
+                Poll::Ready(Ok(())) => self.flush(failed),
+                Poll::Ready(Err(error)) => self.settle_first(Err(error), failed),
+                Poll::Pending => return,
+            }
         }
+        self.room = None;
+    }
+
+    fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<(usize, SocketAddr)>> {
+        loop {
+            let mut readiness = ready!(self.socket.poll_read_ready(cx))?;
+            if let Ok(result) = readiness.try_io(|it| it.get_ref().recv_from(&mut self.buffer)) {
+                return Poll::Ready(result);
+            }
+        }
+    }
+
+    /// Ready once for each time that there is room again.
+    fn poll_room(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let room = match &mut self.room {
+            Some(room) => room,
+            none => none.insert(AsyncFd::with_interest(self.direct.clone(), Interest::WRITABLE)?),
+        };
+        room.poll_write_ready(cx).map_ok(|mut readiness| readiness.clear_ready())
     }
 
     fn settle_first(&mut self, result: io::Result<usize>, failed: &mut VecDeque<Transmit>) {
