@@ -83,7 +83,7 @@ impl Message {
         };
         let (work, journal) = (self.work.as_deref(), &step.cx.journal);
         let is_asking = work.is_some_and(|work| !work.questions.is_empty());
-        let accepted = match self.origin {
+        match self.origin {
             Origin::Own
                 if work.is_some_and(|work| work.determined.is_some()) && counts.waiting > 0 =>
             {
@@ -101,7 +101,7 @@ impl Message {
                     }
                 });
             }
-            Origin::Own => with_receipt(202),
+
             Origin::Relayed if counts.reached > 0 => return Some(Reply::new(StatusCode::OK)),
             Origin::Relayed if counts.waiting == 0 => {
                 let gone = || {
@@ -112,11 +112,15 @@ impl Message {
             Origin::Relayed if counts.untried > 0 && self.answer_deadline(step).is_some() => {
                 return None;
             }
-            _ => Reply::new(202),
-        };
+            _ => {}
+        }
         let is_delivered = counts.waiting == 0 && counts.reached > 0 && !is_asking;
         if is_delivered || self.stored.is_some_and(|position| journal.is_committed(position)) {
-            return Some(accepted);
+            return Some(if self.origin == Origin::Own {
+                with_receipt(202)
+            } else {
+                Reply::new(202)
+            });
         }
         journal.check_store().err()
     }
