@@ -74,7 +74,8 @@ fn warn_of_unknown_names(file: &File, directory: &Directory) {
     let labels = file.labels.values();
     let filters =
         file.partner.iter().filter_map(|partner| Some(partner.expose.as_ref()?.get_ref()));
-    for criteria in labels.chain(filters).map(|criteria| &criteria.0) {
+    let rules = file.short_data.rule.iter().flatten().map(|rule| rule.only.get_ref());
+    for criteria in labels.chain(filters).chain(rules).map(|criteria| &criteria.0) {
         let unknown = directory.unknown_names(criteria).join(", ");
         if !unknown.is_empty() {
             tracing::warn!(

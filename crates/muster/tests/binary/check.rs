@@ -77,10 +77,16 @@ fn an_unknown_key_and_bad_syntax_have_line_and_column_too() {
 
 #[test]
 fn a_name_that_the_file_does_not_define_draws_a_warning() {
-    let (code, _, errors) = check("system.domain = 'a.example'\nlabels.port = 'area=habour'");
-    assert_eq!(code, Some(0));
-    assert_has(&errors, "WARN the configuration uses names that it does not define");
-    assert_has(errors.split_once("unknown=").unwrap().1, "habour");
+    for keys in [
+        "labels.port = 'area=habour'",
+        "partner = [{ domain = 'b.example', route = 'sip:127.0.0.22', expose = 'area=habour' }]",
+        "short_data.rule = [{ kinds = ['emergency'], only = 'area=habour' }]",
+    ] {
+        let (code, _, errors) = check(&format!("system.domain = 'a.example'\n{keys}"));
+        assert_eq!(code, Some(0), "{errors}");
+        assert_has(&errors, "WARN the configuration uses names that it does not define");
+        assert_has(errors.split_once("unknown=").unwrap().1, "habour");
+    }
 }
 
 #[test]

@@ -93,6 +93,10 @@ fn columns(header: &StringRecord) -> Result<Vec<Column>, String> {
             _ if name.is_empty() => Column::Unnamed,
             (None, None) => Column::Attribute(name.clone()),
             (None, Some(key)) if key == name.replace(['-', ' '], "_") => Column::Key(key),
+            // Criteria reserve this word, so no attribute has it.
+            (None, Some(key)) if name == "alias" => {
+                return Err(format!("unknown column {name:?}; did you mean {key:?}?"));
+            }
             (None, Some(key)) => {
                 return Err(format!(
                     "unknown column {name:?}; did you mean {key:?}? \

@@ -99,6 +99,8 @@ fn a_bad_row_is_named_with_its_file_line_and_cause() {
         let error = load("users", text, "").unwrap_err();
         assert!(error.starts_with(&format!("list: {wanted}")), "{error}");
     }
+    let error = load("users", "id,Alias", "").unwrap_err();
+    assert!(error.ends_with("did you mean \"aliases\"?"), "{error}");
     let error = load("users", b"id,org\r\na@a.example,K\xf6ln", "").unwrap_err();
     assert!(error.starts_with("list: line 2: this line is not UTF-8; "), "{error}");
     let error = parse("system.domain = 'a.example'\nfiles.users = 'absent.csv'").unwrap_err();
