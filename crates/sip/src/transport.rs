@@ -1,8 +1,10 @@
 //! Where messages come from and go to (RFC 3261 §18).
 
-use std::{fmt, net::SocketAddr, sync::Arc};
+use std::{fmt, net::SocketAddr, str::FromStr, sync::Arc};
 
 use bytes::Bytes;
+
+use crate::SyntaxError;
 
 /// A transport protocol.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -73,6 +75,18 @@ impl Listener {
 impl fmt::Display for Listener {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}:{}", self.transport.name().to_ascii_lowercase(), self.address)
+    }
+}
+
+/// Reads what `Display` writes, such as `udp:127.0.0.1:5060`.
+impl FromStr for Listener {
+    type Err = SyntaxError;
+
+    fn from_str(text: &str) -> Result<Self, SyntaxError> {
+        let listener = text.split_once(':').and_then(|(name, address)| {
+            Some(Self { transport: Transport::from_name(name)?, address: address.parse().ok()? })
+        });
+        listener.ok_or(SyntaxError("expected a transport, an address and a port"))
     }
 }
 

@@ -1,16 +1,10 @@
 //! The kinds of value in the file. Each checks itself while it is read, so its error has a place.
 
-use std::{
-    fmt,
-    net::{IpAddr, SocketAddr},
-    path::PathBuf,
-    str::FromStr,
-    time::Duration,
-};
+use std::{fmt, net::IpAddr, path::PathBuf, str::FromStr, time::Duration};
 
 use ipnet::IpNet;
 use muster_bodies::GroupId;
-use muster_sip::{Listener, Scheme, Transport, Uri};
+use muster_sip::{Listener, Scheme, Uri};
 use serde::{Deserialize, Deserializer, de};
 
 /// A string that is read with `FromStr`.
@@ -95,13 +89,11 @@ impl FromStr for Listen {
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         const FORM: &str = "expected a transport, address and port such as \"udp:127.0.0.1:5060\" or \"tcp:[::1]:5060\"";
-        let (transport, address) = text.split_once(':').ok_or(FORM)?;
-        let (transport, address) =
-            Transport::from_name(transport).zip(address.parse::<SocketAddr>().ok()).ok_or(FORM)?;
-        if address.ip().is_unspecified() || address.port() == 0 {
+        let listener = text.parse::<Listener>().map_err(|_| FORM)?;
+        if listener.address.ip().is_unspecified() || listener.address.port() == 0 {
             return Err("name one address and port: peers are told them in Via and Contact");
         }
-        Ok(Self(Listener { transport, address }))
+        Ok(Self(listener))
     }
 }
 

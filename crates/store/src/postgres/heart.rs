@@ -9,7 +9,6 @@ use std::{
     time::{Duration, Instant},
 };
 
-use muster_sip::{Listener, Transport};
 use muster_system::{Node, NodeId};
 use tokio::{sync::watch, time::timeout};
 use tokio_postgres::Row;
@@ -152,18 +151,11 @@ impl Heart {
 
 impl Record {
     fn read(row: &Row) -> Result<Self> {
-        let listener = |text: &str| {
-            let (transport, address) = text.split_once(':')?;
-            Some(Listener {
-                transport: Transport::from_name(transport)?,
-                address: address.parse().ok()?,
-            })
-        };
-        let listeners = row.try_get::<_, &str>("listeners")?.split(' ').filter_map(listener);
+        let listeners = row.try_get::<_, &str>("listeners")?.split(' ');
         Ok(Self {
             node: Node {
                 id: NodeId(row.try_get("node")?),
-                listeners: listeners.collect(),
+                listeners: listeners.filter_map(|text| text.parse().ok()).collect(),
                 tls_name: row.try_get("tls_name")?,
             },
             beat: row.try_get("beat")?,
