@@ -1,5 +1,7 @@
 //! IMS communication service identifiers and the feature tags that go with them.
 
+use percent_encoding::percent_decode_str;
+
 use crate::Service;
 
 /// An IMS communication service identifier.
@@ -22,9 +24,8 @@ impl Icsi {
     /// Recognises a URN in any letter case, plain or percent-encoded as in a feature tag.
     pub fn from_urn(text: &str) -> Option<Self> {
         let text = text.trim().trim_matches('"');
-        let matches = |urn: &str| {
-            text.eq_ignore_ascii_case(urn) || percent_decoded(text).eq(urn.bytes().map(Some))
-        };
+        let decoded = || percent_decode_str(text).map(|byte| byte.to_ascii_lowercase());
+        let matches = |urn: &str| text.eq_ignore_ascii_case(urn) || decoded().eq(urn.bytes());
         Self::ALL.into_iter().find(|icsi| matches(icsi.urn()))
     }
 
@@ -89,20 +90,6 @@ struct Texts {
     feature_tag: &'static str,
     contact_params: &'static str,
     accept_contact: [&'static str; 2],
-}
-
-/// The octets in lower case; `None` stands for a broken escape.
-fn percent_decoded(text: &str) -> impl Iterator<Item = Option<u8>> {
-    let mut bytes = text.bytes();
-    std::iter::from_fn(move || {
-        let byte = bytes.next()?;
-        let mut digit = || char::from(bytes.next()?).to_digit(16);
-        let byte = match byte {
-            b'%' => digit().zip(digit()).map(|(high, low)| (high * 16 + low) as u8),
-            _ => Some(byte),
-        };
-        Some(byte.map(|byte| byte.to_ascii_lowercase()))
-    })
 }
 
 #[cfg(test)]

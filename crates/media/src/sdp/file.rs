@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use percent_encoding::{percent_decode_str, percent_encode_byte};
+
 /// The value of `a=file-selector`.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct FileSelector {
@@ -88,20 +90,14 @@ fn escaped(text: &str, plain: impl Fn(char) -> bool) -> String {
     for c in text.chars() {
         match plain(c) {
             true => out.push(c),
-            false => out.extend(c.to_string().bytes().map(|byte| format!("%{byte:02X}"))),
+            false => out.extend(c.to_string().bytes().map(percent_encode_byte)),
         }
     }
     out
 }
 
 fn unescaped(text: &str) -> String {
-    let (mut rest, mut out) = (text.as_bytes(), Vec::new());
-    while let Some((&first, after)) = rest.split_first() {
-        let decoded = after.get(..2).filter(|_| first == b'%').and_then(hex_byte);
-        out.push(decoded.unwrap_or(first));
-        rest = &after[decoded.map_or(0, |_| 2)..];
-    }
-    String::from_utf8_lossy(&out).into_owned()
+    percent_decode_str(text).decode_utf8_lossy().into_owned()
 }
 
 #[cfg(test)]
