@@ -77,10 +77,9 @@ impl Conversation {
         now: Instant,
         cx: &mut Shared,
         legs: &mut Legs,
-        leg: LegId,
+        (leg, user): (LegId, McId),
         notice: Notice,
     ) {
-        let Some(user) = legs.member(leg).map(|member| member.user.clone()) else { return };
         match notice {
             Notice::Message { content_type, body, receipt } => {
                 let result = Sds::read(cx, &user, &content_type, &body)

@@ -117,10 +117,12 @@ impl Group {
         if !matches!(news, Notice::Failed(_) | Notice::Dropped(_)) && self.idle_at.is_some() {
             self.restart_hang_time(now);
         }
+        let Some(member) = self.legs.member(leg) else { return };
+        let from = (leg, member.user.clone());
         match &mut self.exchange {
-            Exchange::Conversation(talk) => talk.handle_notice(now, cx, &mut self.legs, leg, news),
+            Exchange::Conversation(talk) => talk.handle_notice(now, cx, &mut self.legs, from, news),
             Exchange::Transfer(transfer) => {
-                transfer.handle_notice(now, cx, &mut self.legs, leg, news)
+                transfer.handle_notice(now, cx, &mut self.legs, from, news)
             }
         }
     }

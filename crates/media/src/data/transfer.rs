@@ -7,7 +7,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use muster_bodies::Uuid;
+use muster_bodies::{McId, Uuid};
 
 use super::{Shared, group::Legs, sds::Sds};
 use crate::{
@@ -87,10 +87,9 @@ impl Transfer {
         now: Instant,
         cx: &mut Shared,
         legs: &mut Legs,
-        leg: LegId,
+        (leg, user): (LegId, McId),
         notice: Notice,
     ) {
-        let Some(user) = legs.member(leg).map(|member| member.user.clone()) else { return };
         match notice {
             Notice::Arriving { bytes: arrived } => {
                 self.expect_more(now, cx);
