@@ -6,12 +6,15 @@ use crate::plane::is_unicast;
 
 const DEFAULT_PORT: u16 = 2855;
 
+pub(super) fn last_uri(path: &str) -> &str {
+    path.split_ascii_whitespace().next_back().unwrap_or_default()
+}
+
 /// The session-id of a path's last URI, or nothing.
 ///
 /// It alone names a session, so a peer may have reached us by any address.
 pub(super) fn session_in(path: &str) -> &str {
-    let uri = path.split_ascii_whitespace().next_back().unwrap_or_default();
-    let id = uri.split_once("://").and_then(|(_, rest)| rest.split_once('/'));
+    let id = last_uri(path).split_once("://").and_then(|(_, rest)| rest.split_once('/'));
     id.and_then(|(_, id)| id.split(';').next()).unwrap_or_default()
 }
 

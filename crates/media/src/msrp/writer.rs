@@ -8,6 +8,7 @@ use super::{
     Failure,
     decoder::HYPHENS,
     head::{FailureReport, Flag, Head},
+    uri::last_uri,
 };
 
 /// A longer chunk must be interruptible, and so cannot say where it ends.
@@ -96,10 +97,6 @@ fn request(
     let (first, last, total) = (offset + 1, or_star(last), or_star(total));
     put(out, format_args!("MSRP {transaction} {method}\r\nTo-Path: {to}\r\nFrom-Path: {from}\r\n"));
     put(out, format_args!("Message-ID: {message_id}\r\nByte-Range: {first}-{last}/{total}\r\n"));
-}
-
-fn last_uri(path: &str) -> &str {
-    path.split_ascii_whitespace().next_back().unwrap_or_default()
 }
 
 fn or_star(number: Option<u64>) -> impl fmt::Display {

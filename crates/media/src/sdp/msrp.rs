@@ -2,6 +2,8 @@
 
 use std::net::SocketAddr;
 
+use muster_bodies::media_type::{MCDATA_FILE, MCDATA_PAYLOAD, MCDATA_SIGNALLING};
+
 use super::{
     FileSelector, LegKey, Local, MediaKind, Pins, Proof, SdpError,
     file::range_size,
@@ -181,8 +183,7 @@ impl MsrpProfile {
     }
 
     fn write(&self, sdp: &mut Writer, local: &Local, key: &LegKey, way: Direction, setup: &str) {
-        const TYPE: &str = "application/vnd.3gpp.mcdata";
-        let content = if self.kind == MediaKind::File { "file" } else { "payload" };
+        let content = if self.kind == MediaKind::File { MCDATA_FILE } else { MCDATA_PAYLOAD };
         let (protocol, scheme) = if self.uses_tls { (SECURE, "msrps") } else { (PLAIN, "msrp") };
         let (port, name) = (local.port, self.tls_name.as_deref().filter(|_| self.uses_tls));
         let authority = authority(SocketAddr::new(local.address, port), name);
@@ -191,7 +192,7 @@ impl MsrpProfile {
         if let Some(fingerprint) = local.fingerprint {
             sdp.line(format_args!("a=fingerprint:{fingerprint}"));
         }
-        sdp.line(format_args!("a=accept-types:{TYPE}-signalling {TYPE}-{content}"));
+        sdp.line(format_args!("a=accept-types:{MCDATA_SIGNALLING} {content}"));
     }
 }
 
