@@ -7,7 +7,7 @@ use std::{
     process::ExitCode,
 };
 
-use crate::Result;
+use crate::{Result, ignore_broken_pipe};
 
 /// Room for the largest usual message as a hex dump.
 const MAX_INPUT: u64 = 32 << 20;
@@ -51,9 +51,6 @@ pub(crate) fn run(Arguments { file, json }: Arguments) -> Result<ExitCode> {
         true => serde_json::to_string_pretty(&decoded)? + "\n",
         false => decoded.to_string(),
     };
-    match io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
-        _ if decoded.is_valid() => Ok(ExitCode::SUCCESS),
-        _ => Ok(ExitCode::FAILURE),
-    }
+    ignore_broken_pipe(io::stdout().write_all(text.as_bytes()))?;
+    Ok(if decoded.is_valid() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

@@ -8,7 +8,7 @@ use std::{
 use muster_admin::{Client, segment};
 use serde_json::{Value, json};
 
-use crate::Result;
+use crate::{Result, ignore_broken_pipe};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -94,10 +94,7 @@ pub(crate) async fn run(arguments: Arguments) -> Result<()> {
     let printed = lines.iter().try_for_each(|line| {
         writeln!(io::stdout(), "{}", line.replace(char::is_control, " ").trim_end())
     });
-    match printed {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
-        _ => Ok(()),
-    }
+    ignore_broken_pipe(printed)
 }
 
 /// An ID may leave out `sip:`.

@@ -158,3 +158,11 @@ fn run(Arguments { log, log_format, command }: Arguments) -> Result<ExitCode> {
     }
     Ok(ExitCode::SUCCESS)
 }
+
+/// A reader who has gone is no failure: the exit status still tells the outcome.
+fn ignore_broken_pipe(written: io::Result<()>) -> Result<()> {
+    match written {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
+}

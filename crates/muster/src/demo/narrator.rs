@@ -1,22 +1,15 @@
 //! Prints the story, and stops it at the first wrong outcome.
 
-use std::{
-    fmt::Display,
-    io::{ErrorKind, Write},
-};
+use std::{fmt::Display, io::Write};
 
-use crate::Result;
+use crate::{Result, ignore_broken_pipe};
 
 #[derive(Debug)]
 pub(super) struct Narrator<W>(pub(super) W);
 
 impl<W: Write> Narrator<W> {
-    /// A reader who has gone changes nothing: the exit status still tells the outcome.
     pub(super) fn say(&mut self, line: impl Display) -> Result<()> {
-        match writeln!(self.0, "{line}") {
-            Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
-            _ => Ok(()),
-        }
+        ignore_broken_pipe(writeln!(self.0, "{line}"))
     }
 
     /// Marks `claim` as true or, with what was seen `instead`, as false.
