@@ -291,9 +291,7 @@ impl Client {
             Err(failure) => (480, FAILED, format!("{FAILED}: {failure}")),
         };
         self.close_data(now, key, &result.err().unwrap_or(Failure::Ended));
-        if self.hang_up(now, key, muster_sip::Content::default().reason(cause, text)).is_ok() {
-            self.events.push_back(Event::Ended { session: key, reason: Some(reason) });
-        }
+        self.break_off(now, key, muster_sip::Content::default().reason(cause, text), reason);
     }
 
     /// Tells the user how far a file is: now and then, and when it is all there.

@@ -12,7 +12,7 @@ use super::{
     info_of, resource_priority, service_of,
     session::{Session, State, group_of, names, service},
 };
-use crate::{Answering, Error, Event, Invitation, Outcome, SessionKey, media::Voice};
+use crate::{Answering, Error, Event, Invitation, Outcome, SessionKey};
 
 /// With this many sessions, further invitations get 486.
 const MAX_SESSIONS: usize = 4096;
@@ -58,9 +58,7 @@ impl Client {
         }
         let invitation = read(&incoming.request)?;
         let (kind, offer) = (invitation.group.kind, &invitation.group.sdp);
-        let (ports, tokens) = (self.ports.media, self.agent.tokens());
-        let mut voice =
-            (kind == MediaKind::Voice).then(|| Voice::new(&self.settings, ports, tokens));
+        let mut voice = self.new_voice(kind);
         let (sdp, data) = match &mut voice {
             Some(voice) => (voice.answer(offer)?, None),
             None => {

@@ -133,9 +133,8 @@ impl Client {
         // An answer cannot be refused, so one that is unusable ends the session.
         if let Err(error) = result {
             let reason = error.to_string();
-            if self.hang_up(now, session, Content::default().reason(488, &reason)).is_ok() {
-                self.events.push_back(Event::Ended { session, reason: Some(reason) });
-            }
+            let goodbye = Content::default().reason(488, &reason);
+            self.break_off(now, session, goodbye, reason);
         }
     }
 
@@ -160,10 +159,14 @@ impl Client {
         self.invite(now, self.function(service), session, (info, parts), options)
     }
 
-    fn offer(&mut self, kind: MediaKind, purpose: Purpose<'_>, options: &Options) -> Session {
+    /// The voice of a new session, if that is a call.
+    pub(super) fn new_voice(&mut self, kind: MediaKind) -> Option<Voice> {
         let (ports, tokens) = (self.ports.media, self.agent.tokens());
-        let mut voice =
-            (kind == MediaKind::Voice).then(|| Voice::new(&self.settings, ports, tokens));
+        (kind == MediaKind::Voice).then(|| Voice::new(&self.settings, ports, tokens))
+    }
+
+    fn offer(&mut self, kind: MediaKind, purpose: Purpose<'_>, options: &Options) -> Session {
+        let mut voice = self.new_voice(kind);
         let (sdp, data) = match &mut voice {
             Some(voice) => {
                 let codec = options.codec.clone().unwrap_or_else(Codec::amr_wb);
@@ -230,6 +233,19 @@ impl Client {
         self.close_data(now, key, &Failure::Ended);
         self.agent.hang_up(now, key, content);
         self.forget(key)
+    }
+
+    /// Ends a session of the client's own accord, and tells the user why.
+    pub(super) fn break_off(
+        &mut self,
+        now: Instant,
+        session: SessionKey,
+        goodbye: Content,
+        reason: String,
+    ) {
+        if self.hang_up(now, session, goodbye).is_ok() {
+            self.events.push_back(Event::Ended { session, reason: Some(reason) });
+        }
     }
 
     fn forget(&mut self, key: SessionKey) -> Result<(), Error> {

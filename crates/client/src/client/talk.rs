@@ -9,7 +9,7 @@ use super::{
     Client,
     session::{Session, State},
 };
-use crate::{Datagram, Error, Event, SessionKey, media::Voice};
+use crate::{Datagram, Error, SessionKey, media::Voice};
 
 /// The most datagrams that wait for the answer to an INVITE.
 const MAX_EARLY: usize = 64;
@@ -62,9 +62,8 @@ impl Client {
             media_of(session).is_some_and(|other| other.0 == address && other.1 != group)
         });
         for session in Vec::from_iter(superseded.map(|(key, _)| *key)) {
-            if self.hang_up(now, session, Content::default().reason(408, SUPERSEDED)).is_ok() {
-                self.events.push_back(Event::Ended { session, reason: Some(SUPERSEDED.into()) });
-            }
+            let goodbye = Content::default().reason(408, SUPERSEDED);
+            self.break_off(now, session, goodbye, SUPERSEDED.into());
         }
     }
 
