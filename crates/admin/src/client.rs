@@ -11,7 +11,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::Value;
 use tokio::{net::TcpStream, time::timeout};
 
-use crate::patient::Stream;
+use crate::{api::BASE, patient::Stream};
 
 const PATIENCE: Duration = Duration::from_secs(60);
 const MAX_ANSWER: usize = 256 * 1024 * 1024;
@@ -68,7 +68,7 @@ impl Client {
         let pair =
             |(name, value): &(&str, Option<&str>)| Some(format!("{name}={}", segment((*value)?)));
         let query = parameters.iter().filter_map(pair).collect::<Vec<_>>().join("&");
-        let target = format!("{}/api/v1{path}?{query}", self.server.path().trim_end_matches('/'));
+        let target = format!("{}{BASE}{path}?{query}", self.server.path().trim_end_matches('/'));
         let answer = timeout(PATIENCE, self.exchange(target)).await;
         let (status, body) = (answer.unwrap_or_else(|late| Err(late.into())))
             .map_err(|cause| ClientError::Unreachable(self.server.clone(), cause))?;

@@ -13,7 +13,7 @@ use utoipa::{IntoParams, ToSchema};
 use super::{
     members::MemberState,
     page::{MOST, Page, Paged, Paging, bad_cursor},
-    record::CHUNK,
+    record::{CHUNK, just_after},
     values::{Time, parse, parse_any},
 };
 use crate::{
@@ -180,10 +180,6 @@ fn last_report(cursor: &str) -> Option<(Serial, String, McId)> {
     let (message, rest) = cursor.split_once(':')?;
     let (word, user) = rest.split_once(':')?;
     Some((Serial(message.parse().ok()?), word.into(), user.parse().ok()?))
-}
-
-fn just_after(serial: Serial) -> Serial {
-    Serial(serial.0.saturating_add(1))
 }
 
 impl Scope {

@@ -65,7 +65,7 @@ impl Record {
         id: &GroupId,
         run: Option<Serial>,
     ) -> Result<Option<Self>> {
-        let after = run.map(|run| Serial(run.0.saturating_add(1)));
+        let after = run.map(just_after);
         let mut start = None;
         walk(
             history,
@@ -176,6 +176,10 @@ impl Record {
             self.partners.insert(domain.into(), outcome);
         }
     }
+}
+
+pub(super) fn just_after(serial: Serial) -> Serial {
+    Serial(serial.0.saturating_add(1))
 }
 
 /// Hands over lines while `each` returns true. Most walks are short, so the first reads are.

@@ -129,7 +129,7 @@ async fn fullest(relay: &Arc<Relay>, target: &str, own: Response) -> Result<Resp
         page.and_then(|page| page["total"].as_u64()).unwrap_or(body.len() as u64)
     };
     let (head, body) = own.into_parts();
-    let body = to_bytes(body, usize::MAX).await.map_err(Problem::unavailable)?;
+    let body = bytes_of(body).await?;
     let own_size = head.status.is_success().then(|| size(&body));
     let others = relay.get_all(target).await.into_iter().filter_map(|(_, answer)| answer);
     let best = others.filter(Answer::is_success).max_by_key(|answer| size(&answer.body));
@@ -141,7 +141,7 @@ async fn fullest(relay: &Arc<Relay>, target: &str, own: Response) -> Result<Resp
 /// A change that is not stored reaches the other nodes only like this.
 async fn everywhere(relay: &Arc<Relay>, request: Request, next: Next) -> Result<Response> {
     let (head, body) = request.into_parts();
-    let body = to_bytes(body, usize::MAX).await.map_err(Problem::unavailable)?;
+    let body = bytes_of(body).await?;
     let (method, target) =
         (head.method.clone(), head.uri.path_and_query().map(ToString::to_string));
     let own = next.run(Request::from_parts(head, Body::from(body.clone()))).await;
@@ -239,7 +239,11 @@ fn add(sum: &mut Value, count: &Value) {
     *sum = (sum.as_u64().unwrap_or(0) + count.as_u64().unwrap_or(0)).into();
 }
 
+async fn bytes_of(body: Body) -> Result<Bytes> {
+    to_bytes(body, usize::MAX).await.map_err(Problem::unavailable)
+}
+
 async fn json_of(response: Response) -> Result<Value> {
-    let body = to_bytes(response.into_body(), usize::MAX).await.map_err(Problem::unavailable)?;
+    let body = bytes_of(response.into_body()).await?;
     serde_json::from_slice(&body).map_err(Problem::unavailable)
 }
