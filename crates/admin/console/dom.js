@@ -48,6 +48,14 @@ export function patch(parent, ...content) {
 }
 
 /**
+ * Whether a key belongs to a field, a dialog or the browser, and so is no shortcut.
+ * @param {KeyboardEvent} event
+ */
+export function isTaken({ target, ctrlKey, metaKey, altKey }) {
+  return ctrlKey || metaKey || altKey || (target instanceof Element && target.closest('input, select, dialog') !== null);
+}
+
+/**
  * @param {Node} old
  * @param {Node} fresh
  */

@@ -3,7 +3,7 @@
 import { token } from './api.js';
 import { on } from './bus.js';
 import { connection } from './connection.js';
-import { h, patch } from './dom.js';
+import { h, isTaken, patch } from './dom.js';
 import { count, number } from './format.js';
 import { live } from './live.js';
 import { href, route } from './router.js';
@@ -50,9 +50,8 @@ export function shell(views, main) {
   update();
 
   addEventListener('keydown', (event) => {
-    const { key, target } = event;
-    const isTaken = target instanceof Element && target.closest('input, select, dialog');
-    if (isTaken || event.ctrlKey || event.metaKey || event.altKey) return;
+    if (isTaken(event)) return;
+    const { key } = event;
     const view = views[Number(key) - 1];
     if (view) location.hash = href(view.name);
     else if (key === '/') main.querySelector('input')?.select();

@@ -1,6 +1,6 @@
 // The pointer and the keyboard on the map, and the buttons that do the same.
 
-import { h, patch } from '../dom.js';
+import { h, isTaken, patch } from '../dom.js';
 import { short } from '../format.js';
 import { live } from '../live.js';
 import { go, route } from '../router.js';
@@ -80,9 +80,8 @@ export function hands(map, signal, { scene, users, fit }) {
     },
   };
   const onKey = (/** @type {KeyboardEvent} */ event) => {
+    if (isTaken(event)) return;
     const { key, target } = event;
-    const isTyping = target instanceof Element && target.closest('input, select, dialog');
-    if (isTyping || event.ctrlKey || event.metaKey || event.altKey) return;
     const [arrow, shortcut] = [target === surface && ARROWS[key], shortcuts[key.toLowerCase()]];
     if (arrow) {
       map.panBy(L.point(arrow).multiplyBy(event.shiftKey ? STRIDE : STEP), { animate: false });
