@@ -2,7 +2,7 @@
 //! §24.4.6). The group ID in `request-uri` is all that ties them together.
 
 use muster_bodies::{GroupId, Icsi, Info, Kind, ResourceList, media_type};
-use muster_sip::{ClientKey, Method, Outcome, Outgoing};
+use muster_sip::{ClientKey, Method, Outgoing};
 use muster_system::{Context, PartnerId, Role};
 
 /// One message of the exchange.
@@ -43,9 +43,4 @@ impl Note<'_> {
         };
         cx.sip.request(cx.now, Method::MESSAGE, &outgoing)
     }
-}
-
-/// Whether the same request may succeed later. Anything else is the partner's considered "no".
-pub(crate) fn is_passing(failure: &Outcome) -> bool {
-    matches!(failure.status(), 408 | 480 | 486 | 500 | 502..=504)
 }

@@ -10,12 +10,10 @@ use muster_bodies::{GroupId, Icsi, Kind, ResourceList, Warning};
 use muster_sip::{ClientKey, Outcome, Reply, StatusCode, TimerQueue};
 use muster_system::{
     Change, Context, Finding, GroupEvent, Happening, Inquiry, McRequest, News, PartnerId,
+    is_passing,
 };
 
-use crate::{
-    Settings,
-    exchange::{Note, is_passing},
-};
+use crate::{Settings, exchange::Note};
 
 /// How soon a partner that failed is asked again; the wait doubles up to the usual interval.
 const FIRST_RETRY: Duration = Duration::from_secs(10);

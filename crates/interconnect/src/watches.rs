@@ -12,12 +12,9 @@ use std::{
 use muster_bodies::{Entry, GroupId, Icsi, Kind, McId, ResourceList, Service, Warning};
 use muster_directory::{Criteria, Query, WatchId};
 use muster_sip::{ClientKey, Outcome, Reply, StatusCode, TimerQueue};
-use muster_system::{Change, Context, McRequest, PartnerId, SavedWatch};
+use muster_system::{Change, Context, McRequest, PartnerId, SavedWatch, is_passing};
 
-use crate::{
-    Settings,
-    exchange::{Note, is_passing},
-};
+use crate::{Settings, exchange::Note};
 
 const FIRST_RETRY: Duration = Duration::from_secs(1);
 const LONGEST_RETRY: Duration = Duration::from_secs(30);

@@ -9,7 +9,7 @@ use std::{
 
 use muster_bodies::{GroupId, McId};
 use muster_sip::{ClientKey, Method, Outcome, TimerQueue};
-use muster_system::{Announcement, Context, Route};
+use muster_system::{Announcement, Context, Route, is_passing};
 
 use crate::backoff::Backoff;
 
@@ -95,7 +95,7 @@ impl Courier {
     fn settle(&mut self, cx: &mut Context<'_>, to: Addressee, key: ClientKey, outcome: &Outcome) {
         let Some(delivery) = self.deliveries.get_mut(&to) else { return };
         delivery.requests.retain(|&other| other != key);
-        delivery.may_succeed |= matches!(outcome.status(), 408 | 480 | 486 | 500 | 502..=504);
+        delivery.may_succeed |= is_passing(outcome);
         if outcome.is_success() {
             // A client that is gone but still registered must not hold up the one in use.
             delivery.requests.drain(..).for_each(|other| drop(self.requests.remove(&other)));

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use muster_bodies::{BodyError, Service, Warning};
-use muster_sip::{Parts, Reply, Request, Response, StatusCode};
+use muster_sip::{Outcome, Parts, Reply, Request, Response, StatusCode};
 
 /// The status of `warning` with its numbered text, and a second Warning that names the cause.
 pub fn refuse(service: Service, warning: Warning, cause: impl Display) -> Reply {
@@ -48,4 +48,9 @@ pub fn warning_in(response: &Response, service: Service) -> Option<Warning> {
         let (_, text) = warning.split_once('"')?;
         Warning::from_code(service, text.split([' ', '"']).next()?.parse().ok()?)
     })
+}
+
+/// Whether the same request may succeed later. Anything else is the peer's considered "no".
+pub fn is_passing(failure: &Outcome) -> bool {
+    matches!(failure.status(), 408 | 480 | 486 | 500 | 502..=504)
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use muster_bodies::{McId, Service};
 use muster_sip::{Method, Outcome, Reply, StatusCode};
-use muster_system::{Progress, Route, Unroutable};
+use muster_system::{Progress, Route, Unroutable, is_passing};
 
 use super::Message;
 use crate::books::Step;
@@ -57,8 +57,8 @@ impl Message {
         let state = self.recipients.update(user, |it| {
             it.in_flight = it.in_flight.saturating_sub(1);
             // Our own user's contact that is not found may be one that the user has left.
-            it.may_succeed |= matches!(outcome.status(), 408 | 480 | 486 | 500 | 502..=504)
-                || (it.is_local && matches!(outcome.status(), 404 | 410));
+            it.may_succeed |=
+                is_passing(outcome) || (it.is_local && matches!(outcome.status(), 404 | 410));
             // With several clients, one success is enough, and so is one failure that may pass.
             (it.progress == Progress::Waiting && (outcome.is_success() || it.in_flight == 0))
                 .then(|| (it.is_local, std::mem::take(&mut it.may_succeed)))
