@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use muster_bodies::{GroupId, Icsi, McId, Point, Service};
 use muster_directory::{Binding, LocationError, UserError, UserProfile};
 use muster_sip::Content;
-use muster_system::{Change, Context, GroupEvent, Happening, Replica, SavedBinding};
+use muster_system::{Change, Context, Date, GroupEvent, Happening, Replica, SavedBinding};
 
 use crate::engine::Procedures;
 
@@ -41,7 +41,6 @@ impl Procedures {
         leftovers: &mut Leftovers,
         change: Change,
     ) {
-        let clock = cx.journal.clock;
         let is_bound =
             |cx: &Context<'_>, user| cx.directory.user(user).is_some_and(|user| user.is_bound());
         match change {
@@ -80,22 +79,11 @@ impl Procedures {
             Change::Point(user, _) | Change::Cell(user, _) if !is_bound(cx, &user) => {
                 leftovers.outdated.extend([user])
             }
-            // A report keeps its age, so it goes stale when it would have.
             Change::Point(user, Some((point, date))) => {
-                let _ = cx.directory.report_location(
-                    clock.instant(date).min(cx.now),
-                    &user,
-                    Some(point),
-                    None,
-                );
+                restore_location(cx, &user, date, Some(point), None)
             }
             Change::Cell(user, Some((cell, date))) => {
-                let _ = cx.directory.report_location(
-                    clock.instant(date).min(cx.now),
-                    &user,
-                    None,
-                    Some(&cell),
-                );
+                restore_location(cx, &user, date, None, Some(&cell))
             }
             Change::Dialog(..) => leftovers.dialogs.push(change),
             Change::Question(group, partner, Some(icsi)) => {
@@ -222,6 +210,18 @@ pub(crate) fn report_location(
         cx.journal.record(Change::Cell(user.clone(), Some((cell.into(), date))));
     }
     Ok(())
+}
+
+/// Tells the directory of a stored report. It keeps its age, so it goes stale when it would have.
+pub(crate) fn restore_location(
+    cx: &mut Context<'_>,
+    user: &McId,
+    date: Date,
+    point: Option<Point>,
+    cell: Option<&str>,
+) {
+    let then = cx.journal.clock.instant(date).min(cx.now);
+    let _ = cx.directory.report_location(then, user, point, cell);
 }
 
 pub(crate) fn erase_location(cx: &mut Context<'_>, user: &McId) {

@@ -52,7 +52,7 @@ impl Procedures {
 
     /// What fails here is about a user whom this node's configuration lacks, or defines otherwise.
     pub(crate) fn follow(&mut self, cx: &mut Context<'_>, change: Change) {
-        let (now, clock) = (cx.now, cx.journal.clock);
+        let now = cx.now;
         let is_provisioned = |user: &McId| cx.directory.user(user).map(User::is_provisioned);
         match change {
             Change::User(user, profile) => {
@@ -75,23 +75,21 @@ impl Procedures {
                 let _ = cx.directory.copy_aliases(now, &user, service, &aliases);
             }
             Change::Point(ref user, report) => {
-                let _ = match report {
+                match report {
                     Some((point, date)) => {
-                        let then = clock.instant(date).min(now);
-                        cx.directory.report_location(then, user, Some(point), None).is_ok()
+                        memory::restore_location(cx, user, date, Some(point), None)
                     }
-                    None => cx.directory.clear_point(now, user).is_ok(),
-                };
+                    None => _ = cx.directory.clear_point(now, user),
+                }
                 cx.journal.record(change);
             }
             Change::Cell(ref user, ref report) => {
-                let _ = match report {
+                match report {
                     Some((cell, date)) => {
-                        let then = clock.instant(*date).min(now);
-                        cx.directory.report_location(then, user, None, Some(cell)).is_ok()
+                        memory::restore_location(cx, user, *date, None, Some(cell))
                     }
-                    None => cx.directory.clear_cell(now, user).is_ok(),
-                };
+                    None => _ = cx.directory.clear_cell(now, user),
+                }
                 cx.journal.record(change);
             }
             _ => {}
