@@ -111,10 +111,13 @@ pub(crate) fn partner_user(
 ) -> Result<McId, Reply> {
     let user =
         request.info.calling_user_id.clone().filter(|user| cx.partner_of(user) == Some(partner));
-    user.ok_or_else(|| {
-        Reply::new(StatusCode::Forbidden)
-            .warning("a partner must name one of its own users as the caller")
-    })
+    user.ok_or_else(foreign_caller)
+}
+
+/// The refusal of a partner's request in the name of someone it cannot speak for.
+pub(crate) fn foreign_caller() -> Reply {
+    Reply::new(StatusCode::Forbidden)
+        .warning("a partner must name one of its own users as the caller")
 }
 
 /// The user whom `claim` names, if any. They must have a client there that may use the service.

@@ -9,7 +9,7 @@ use muster_media::{MsrpPeer, MsrpTls};
 use muster_sip::{
     CallEvent, CallKey, Contact, Content, End, Reply, Request, Response, StatusCode, TimerQueue,
 };
-use muster_system::{Context, McRequest, PartnerId, Role, Route, answer_mode};
+use muster_system::{Context, McRequest, PartnerId, Role, Route, answer_mode, not_acceptable};
 use slotmap::SparseSecondaryMap;
 
 use crate::{
@@ -395,11 +395,10 @@ impl Side {
 fn check_tls(icsi: Icsi, offer: &[u8]) -> Result<(), Reply> {
     match icsi.service() {
         Service::Mcptt => Ok(()),
-        Service::Mcdata => MsrpPeer::check_tls(offer)
-            .map_err(|error| Reply::new(StatusCode::NotAcceptableHere).warning(error)),
+        Service::Mcdata => MsrpPeer::check_tls(offer).map_err(not_acceptable),
     }
 }
 
 fn no_offer() -> Reply {
-    Reply::new(StatusCode::NotAcceptableHere).warning("there is no SDP offer")
+    not_acceptable("there is no SDP offer")
 }

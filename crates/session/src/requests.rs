@@ -5,7 +5,7 @@ use muster_bodies::{GroupId, Info, Kind, McId, Service, Warning, media_type};
 use muster_directory::Right;
 use muster_media::{MediaKind, Profile, Remote, SdpError};
 use muster_sip::{Reply, StatusCode, Token, Uri};
-use muster_system::{Admitted, Change, Context, McRequest, Recipients, Selection};
+use muster_system::{Admitted, Change, Context, McRequest, Recipients, Selection, not_acceptable};
 
 use crate::{
     Sessions,
@@ -304,10 +304,6 @@ pub(crate) fn read_sdp<T>(
         .get(media_type::SDP)
         .ok_or_else(|| not_acceptable("there is no SDP offer"))?;
     read(sdp).map_err(not_acceptable)
-}
-
-pub(crate) fn not_acceptable(cause: impl std::fmt::Display) -> Reply {
-    Reply::new(StatusCode::NotAcceptableHere).warning(cause)
 }
 
 fn identity_in(uri: &Uri) -> Option<Token> {

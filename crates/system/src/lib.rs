@@ -37,7 +37,9 @@ pub use partner::{Partner, PartnerId, PartnerPolicy};
 pub use priority::{Priority, ResourcePriorities};
 pub use psi::{Psis, Role};
 pub use recipients::{Listed, Recipients, Selection};
-pub use refusal::{bad_body, is_passing, parts_of, refuse, shutting_down, warn, warning_in};
+pub use refusal::{
+    bad_body, is_passing, not_acceptable, parts_of, refuse, shutting_down, warn, warning_in,
+};
 pub use replica::Replica;
 pub use request::{McRequest, Sender};
 pub use route::{Requests, Route, Unroutable, answer_mode};

@@ -23,6 +23,11 @@ pub fn shutting_down() -> Reply {
     Reply::new(StatusCode::ServiceUnavailable).warning("the server is shutting down")
 }
 
+/// The refusal of an SDP offer that is missing or of no use.
+pub fn not_acceptable(cause: impl Display) -> Reply {
+    Reply::new(StatusCode::NotAcceptableHere).warning(cause)
+}
+
 /// The refusal of a body of `media_type` that cannot be read.
 pub fn bad_body(service: Service, media_type: &str, error: &BodyError) -> Reply {
     let cause = format_args!("{media_type}: {error}");

@@ -7,6 +7,8 @@ use muster_sds::ShortData;
 use muster_sip::{Method, Part, Reply, StatusCode};
 use muster_system::{Context, McRequest, PartnerId};
 
+use crate::sender::foreign_caller;
+
 /// How many of a user's calls to partners' alert groups are remembered.
 const MAX_CALLS: usize = 8;
 
@@ -65,8 +67,7 @@ impl Border {
         if info.calling_user_id.iter().cloned().chain(senders).all(|it| may_name(&it)) {
             return Ok(());
         }
-        Err(Reply::new(StatusCode::Forbidden)
-            .warning("a partner must name one of its own users as the caller"))
+        Err(foreign_caller())
     }
 }
 

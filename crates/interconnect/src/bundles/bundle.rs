@@ -10,7 +10,7 @@ use muster_media::{
     AnswerOptions, Command, Event, GroupKey, LegKey, Local, MediaKind, Profile, Remote, Settings,
 };
 use muster_sip::{CallEvent, CallKey, Contact, Content, End, Reply, StatusCode};
-use muster_system::{Context, McRequest, PartnerId, Role, Trunk};
+use muster_system::{Context, McRequest, PartnerId, Role, Trunk, not_acceptable};
 
 use super::{Shared, invitees::Invitee};
 use crate::{
@@ -75,8 +75,8 @@ impl Bundle {
             request.refuse(Warning::CannotDetermineCalledParty, "no recipient is named")
         })?;
         let sdp = request.require(media_type::SDP)?;
-        let (profile, offer) = Profile::from_offer(MediaKind::Voice, sdp, settings)
-            .map_err(|error| Reply::new(StatusCode::NotAcceptableHere).warning(error))?;
+        let (profile, offer) =
+            Profile::from_offer(MediaKind::Voice, sdp, settings).map_err(not_acceptable)?;
 
         let call = cx.sip.take_call(cx.now, &request.incoming, own_contact(request.icsi()));
         let setup = Setup {

@@ -5,7 +5,7 @@ use muster_media::{AnswerOptions, Command, LegId, LegKey, Participant, Remote};
 use muster_sip::{
     CallEvent, CallKey, Content, End, Method, Reply, Request, Response, StatusCode, split_params,
 };
-use muster_system::{Context, McRequest, Route, answer_mode, parts_of, warning_in};
+use muster_system::{Context, McRequest, Route, answer_mode, not_acceptable, parts_of, warning_in};
 
 use super::{Shared, bundle::Bundle};
 use crate::forwarding::{partner_s_referrer, pass_on};
@@ -220,8 +220,7 @@ impl Bundle {
             let is_invite = request.method() == Method::INVITE;
             return Ok(if is_invite { ok.with(|content| content.sdp(&sdp)) } else { ok });
         };
-        let remote = (self.profile.read_offer(offer))
-            .map_err(|error| Reply::new(StatusCode::NotAcceptableHere).warning(error))?;
+        let remote = (self.profile.read_offer(offer)).map_err(not_acceptable)?;
         let sdp = self.profile.answer(&local, &mut invitee.key, &remote, AnswerOptions::default());
         self.move_media(shared, leg, remote);
         Ok(ok.with(|content| content.sdp(&sdp)))

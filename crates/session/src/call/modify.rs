@@ -5,7 +5,7 @@ use muster_bodies::{Entry, Info, ListMethod, McId, Warning, media_type};
 use muster_directory::Right;
 use muster_media::{AnswerOptions, Remote};
 use muster_sip::{Method, Reply, Request, StatusCode};
-use muster_system::{Listed, McRequest, Priority, Selection, refuse};
+use muster_system::{Listed, McRequest, Priority, Selection, not_acceptable, refuse};
 
 use super::{Call, legs::floor_priority, roster::ByHand};
 use crate::hub::Step;
@@ -31,8 +31,7 @@ impl Call {
         let undetermined = |cause| refuse(service, Warning::CannotDetermineParticipants, cause);
         let parts = muster_system::parts_of(request)?;
         let remote = parts.get(media_type::SDP).map(|sdp| self.profile.read_offer(sdp)).transpose();
-        let mut offer =
-            Offer { remote: remote.map_err(crate::requests::not_acceptable)?, ..Offer::default() };
+        let mut offer = Offer { remote: remote.map_err(not_acceptable)?, ..Offer::default() };
         let info = McRequest::info_in(&parts, service)?;
         self.check_priority_stays(&info)?;
 
