@@ -136,6 +136,14 @@ impl Group {
         }
     }
 
+    /// Ends both the alert and the call.
+    pub(crate) fn release(&mut self, step: &mut Step<'_, '_>, ending: Ending) {
+        self.cancel_alert(step, None);
+        if let Some(call) = &mut self.call {
+            call.release(ending);
+        }
+    }
+
     /// Draws the consequences of a step. Returns whether the group lives on.
     pub(crate) fn settle(&mut self, step: &mut Step<'_, '_>) -> bool {
         if let Some(ending) = self.call.as_mut().and_then(|call| call.settle(step, &self.matching))

@@ -114,10 +114,7 @@ impl Sessions {
     /// Ends a group's call and alert. Returns whether there was such a group.
     pub fn release(&mut self, cx: &mut Context<'_>, id: &GroupId) -> bool {
         let Some(&key) = self.hub.by_id.get(id) else { return false };
-        self.step(cx, key, |group, step| {
-            group.cancel_alert(step, None);
-            group.call.iter_mut().for_each(|call| call.release(Ending::Operator));
-        });
+        self.step(cx, key, |group, step| group.release(step, Ending::Operator));
         true
     }
 

@@ -119,10 +119,7 @@ impl Sessions {
     /// Releases every group.
     pub fn shut_down(&mut self, cx: &mut Context<'_>) {
         for key in self.groups.keys().collect::<Vec<_>>() {
-            self.step(cx, key, |group, step| {
-                group.cancel_alert(step, None);
-                group.call.iter_mut().for_each(|call| call.release(Ending::Shutdown));
-            });
+            self.step(cx, key, |group, step| group.release(step, Ending::Shutdown));
         }
     }
 
