@@ -30,12 +30,12 @@ pub(super) const METHODS: [&str; 13] = [
     "UPDATE",
     "other",
 ];
-pub(super) const LEG_EVENTS: [(Happening, &str); 5] = [
-    (Happening::Invited, "invited"),
-    (Happening::Joined, "joined"),
-    (Happening::DidNotJoin, "did-not-join"),
-    (Happening::Left, "left"),
-    (Happening::Removed, "removed"),
+pub(super) const LEG_EVENTS: [Happening; 5] = [
+    Happening::Invited,
+    Happening::Joined,
+    Happening::DidNotJoin,
+    Happening::Left,
+    Happening::Removed,
 ];
 /// A relayed refusal has whatever status the other side chose.
 const MAX_REFUSAL_KINDS: usize = 256;
@@ -130,7 +130,7 @@ impl Counter {
     pub(super) fn batch(&mut self, now: Instant, batch: &Batch) {
         for change in &batch.changes {
             if let Change::GroupEvent(_, _, event) = change
-                && let Some(index) = LEG_EVENTS.iter().position(|(what, _)| *what == event.what)
+                && let Some(index) = LEG_EVENTS.iter().position(|what| *what == event.what)
             {
                 self.counts.legs[event.service as usize][index] += 1;
             }

@@ -15,12 +15,10 @@ use std::{
 
 use bytes::{BufMut, Bytes};
 
-use super::{mask::Hidden, ring::Passage};
+use super::{mask::Hidden, pcapng::MAX_DATAGRAM, ring::Passage};
 
 const QUEUE: usize = 32_768;
 const QUEUE_BYTES: u64 = 32 << 20;
-/// What fits into one datagram.
-const MAX_PACKET: usize = 65_507;
 /// Sleeping before a batch spares the run loop a wake-up call for every message in it.
 const LINGER: Duration = Duration::from_millis(2);
 /// How long the last messages may take when the server stops.
@@ -113,7 +111,7 @@ fn packet(settings: &HepSettings, hidden: Hidden, passage: &Passage, message: &[
     const SIP: u8 = 1;
     let mut packet = b"HEP3\0\0".to_vec();
     let mut chunk = |kind: u16, value: &[u8]| {
-        let value = &value[..value.len().min(MAX_PACKET.saturating_sub(packet.len() + 6))];
+        let value = &value[..value.len().min(MAX_DATAGRAM.saturating_sub(packet.len() + 6))];
         packet.put_u32(kind.into());
         packet.put_u16(6 + value.len() as u16);
         packet.put_slice(value);
@@ -132,7 +130,7 @@ fn packet(settings: &HepSettings, hidden: Hidden, passage: &Passage, message: &[
     chunk(kind, &source);
     chunk(kind + 1, &destination);
     settings.password.iter().for_each(|password| chunk(14, password.as_bytes()));
-    let mut message = message[..message.len().min(MAX_PACKET)].to_vec();
+    let mut message = message[..message.len().min(MAX_DATAGRAM)].to_vec();
     hidden.mask(&mut message);
     chunk(15, &message);
 

@@ -7,6 +7,7 @@ use muster_bodies::Service;
 use muster_engine::{Load, Overload, PeerStatus};
 use muster_net::Latencies;
 use muster_sip::Health;
+use muster_store::Word;
 use prometheus_client::{
     collector::Collector,
     encoding::{DescriptorEncoder, NoLabelSet, prometheus_text},
@@ -114,8 +115,8 @@ impl Sample {
         page.counter("groups_formed", "Calls, sessions, alerts and messages that got a group", counts.groups)?;
         page.gauge("media_groups", "Groups that have media open", self.media_groups)?;
         page.gauge("legs", "Calls and subscriptions with one party", load.dialogs)?;
-        let services = ("service", Service::ALL.map(|it| if it == Service::Mcptt { "mcptt" } else { "mcdata" }));
-        page.counters("leg_events", "What became of the members of calls and sessions", grid(services, ("event", &LEG_EVENTS.map(|it| it.1)), &counts.legs))?;
+        let services = ("service", Service::ALL.map(|it| it.word()));
+        page.counters("leg_events", "What became of the members of calls and sessions", grid(services, ("event", &LEG_EVENTS.map(|it| it.word())), &counts.legs))?;
         page.histogram("call_setup_seconds", "From an INVITE outside a dialog to our 2xx", calls)?;
         page.histogram("message_accept_seconds", "From a MESSAGE that is no location report to our 2xx", messages)?;
         page.histogram("floor_seconds", "From reading a Floor Request until everyone is told", floor)?;

@@ -29,7 +29,7 @@ pub(super) const TCP: u8 = 6;
 pub(super) const UDP: u8 = 17;
 /// The most that one IPv4 packet holds behind a TCP header, and behind a UDP header.
 const MAX_SEGMENT: usize = 65_495;
-const MAX_DATAGRAM: usize = 65_507;
+pub(super) const MAX_DATAGRAM: usize = 65_507;
 
 impl Passage {
     /// The source and the destination.
