@@ -144,11 +144,6 @@ impl ShortData {
         Ok(())
     }
 
-    /// How many messages count towards [`Settings::max_messages`].
-    pub fn undelivered(&self) -> usize {
-        self.active()
-    }
-
     /// No overload refuses a report, so it is here that reports leave the reserve alone.
     pub(crate) fn check_room_for_report(&self, cx: &Context<'_>) -> Result<(), Reply> {
         let Settings { max_messages, emergency_reserve, .. } = self.books.settings;
@@ -162,7 +157,7 @@ impl ShortData {
 
     fn check_below(&self, cx: &Context<'_>, limit: usize) -> Result<(), Reply> {
         cx.journal.check_store()?;
-        if self.active() >= limit {
+        if self.undelivered() >= limit {
             let full = Reply::new(StatusCode::ServerInternalError)
                 .warning(format_args!("too many messages are undelivered; the limit is {limit}"));
             return Err(full.header("Retry-After", 5));

@@ -139,7 +139,7 @@ impl ShortData {
     /// How many messages have work left, with the entries that they fill.
     pub fn count(&self) -> usize {
         let books = &self.books;
-        self.active()
+        self.undelivered()
             + books.legs.len()
             + books.waiting.len()
             + books.uncommitted.len()
@@ -150,10 +150,11 @@ impl ShortData {
     pub fn remembered(&self) -> usize {
         let books = &self.books;
         let indexed = books.by_digest.len().max(books.by_id.len()).max(books.by_group.len());
-        books.remembered.len().max(indexed.saturating_sub(self.active()))
+        books.remembered.len().max(indexed.saturating_sub(self.undelivered()))
     }
 
-    pub(crate) fn active(&self) -> usize {
+    /// How many messages count towards [`Settings::max_messages`].
+    pub fn undelivered(&self) -> usize {
         self.messages.len().saturating_sub(self.books.remembered.len())
     }
 
