@@ -215,12 +215,12 @@ impl Watches {
         let resumed = partner
             .zip(Criteria::parse_within(&saved.criteria, cx.system.criteria_limits).ok())
             .and_then(|(partner, criteria)| {
-                let policy = &cx.system.partner(partner).policy;
+                let asker = cx.system.partner(partner);
                 let query = Query {
-                    filter: policy.expose.clone(),
+                    filter: asker.policy.expose.clone(),
                     ..Query::new(service, criteria.clone())
                 };
-                let allowed = policy.answer && policy.services.contains(&service);
+                let allowed = asker.policy.answer && asker.shares(service);
                 Some((partner, criteria, allowed.then(|| cx.directory.watch(cx.now, query))?.ok()?))
             });
         let Some((partner, criteria, (query, matches))) = resumed else {
