@@ -29,6 +29,14 @@ fn muster() -> Command {
     command
 }
 
+/// Kamailio in the foreground, with its files in the working directory.
+fn kamailio(script: &Path) -> Command {
+    let mut command = Command::new("kamailio");
+    command.env("PATH", format!("{}:/usr/sbin", std::env::var("PATH").unwrap()));
+    command.args(["-DD", "-E", "-Y", ".", "-w", ".", "-f"]).arg(script);
+    command
+}
+
 /// A path from the root of the workspace.
 fn workspace(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path)

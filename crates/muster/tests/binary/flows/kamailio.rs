@@ -1,10 +1,8 @@
 //! The server behind a proxy.
 
-use std::process::Command;
-
 use super::BY_USER;
 use crate::{
-    assert_has,
+    assert_has, kamailio,
     lab::{Lab, NO_PARTNER, Record, Setup},
     process::{Process, free_ports},
     workspace,
@@ -13,10 +11,8 @@ use crate::{
 pub(super) fn a_message_and_a_call_pass_a_record_routing_proxy(setup: Setup) -> Record {
     let mut lab = Lab::start(setup, &[NO_PARTNER]);
     let address = free_ports(lab.sip.ip());
-    let mut command = Command::new("kamailio");
-    command.env("PATH", format!("{}:/usr/sbin", std::env::var("PATH").unwrap()));
-    command.arg("-f").arg(workspace("crates/muster/tests/binary/flows/kamailio.cfg"));
-    command.args(["-DD", "-E", "-Y", ".", "-w", ".", "-A", &format!("SERVER=\"sip:{}\"", lab.sip)]);
+    let mut command = kamailio(&workspace("crates/muster/tests/binary/flows/kamailio.cfg"));
+    command.args(["-A", &format!("SERVER=\"sip:{}\"", lab.sip)]);
     command.args(["-l", &format!("udp:{address}"), "-l", &format!("tcp:{address}")]);
     let mut proxy = Process::start("kamailio", &mut command);
     proxy.wait_for_listener("udp", address);

@@ -3,7 +3,7 @@
 use std::{io::Read, net::TcpListener, sync::mpsc, thread};
 
 use super::*;
-use crate::{assert_has, phone, process::PATIENCE, workspace};
+use crate::{assert_has, kamailio, phone, process::PATIENCE, workspace};
 
 /// Whether OpenSSL's client gets an answer to OPTIONS.
 fn is_answered(system: &System, options: &str, own: Option<&Identity>) -> bool {
@@ -155,8 +155,8 @@ fn a_message_and_a_call_pass_kamailio_over_mutual_tls() {
     let script = fs::read_to_string(workspace("crates/muster/tests/binary/flows/kamailio.cfg"));
     let file = system.folder.path().join("kamailio.cfg");
     fs::write(&file, script.unwrap().replacen("loadmodule", &module, 1)).unwrap();
-    let mut command = Command::new("/usr/sbin/kamailio");
-    command.args(["-DD", "-E", "-m", "64", "--atexit=no", "-Y", ".", "-w", ".", "-f", text(&file)]);
+    let mut command = kamailio(&file);
+    command.args(["-m", "64", "--atexit=no"]);
     command.args(["-A", &format!("SERVER=\"sip:{};transport=tls\"", system.sip)]);
     command.args(["-l", &format!("udp:{plain}"), "-l", &format!("tls:{secure}")]);
     let mut proxy = Process::start("kamailio", &mut command);

@@ -1,11 +1,11 @@
 //! Two nodes, the dispatcher and a partner under load, while one of them or the database fails.
 
-use std::{fs, process::Command};
+use std::fs;
 
 use serde_json::Value;
 
 use super::*;
-use crate::{assert_has, process::free_ports, serve::get, workspace};
+use crate::{assert_has, kamailio, process::free_ports, serve::get, workspace};
 
 const CAST: [&str; 2] = ["--teams=4", "--members=4"];
 
@@ -37,11 +37,9 @@ impl Lab {
         )
         .unwrap();
 
-        let mut command = Command::new("kamailio");
-        command.env("PATH", format!("{}:/usr/sbin", std::env::var("PATH").unwrap()));
-        command.arg("-f").arg(workspace("sip-profiles/cluster/kamailio.cfg"));
-        command.args(["-DD", "-E", "-Y", ".", "-w", ".", "-l", &format!("udp:{entry}")]);
-        command.args(["-l", &format!("tcp:{entry}")]).args([
+        let mut command = kamailio(&workspace("sip-profiles/cluster/kamailio.cfg"));
+        command.args(["-l", &format!("udp:{entry}"), "-l", &format!("tcp:{entry}")]);
+        command.args([
             format!("--substdef=!NODES!{}!g", list.display()),
             format!("--substdef=!OWN_ADDRESS!{}!g", entry.ip()),
             format!("--substdef=!PARTNER_ADDRESS!{}!g", partner.sip.ip()),
