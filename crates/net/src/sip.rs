@@ -11,6 +11,7 @@ mod queries;
 mod streams;
 
 pub use bind::BindError;
+pub(crate) use bind::tcp_socket;
 pub(crate) use queries::MAX_QUERIES;
 
 use std::{

@@ -25,12 +25,15 @@ use muster_media::{
 use socket2::{Domain, SockRef, Socket, TcpKeepalive, Type};
 use tokio::{
     io::{AsyncRead, AsyncWrite, ReadBuf},
-    net::{TcpListener, TcpSocket, TcpStream},
+    net::{TcpListener, TcpStream},
     sync::mpsc,
     time::sleep_until,
 };
 
-use crate::tls::{self, Tls};
+use crate::{
+    sip::tcp_socket,
+    tls::{self, Tls},
+};
 
 const BACKLOG: i32 = 4096;
 const READ_SIZE: usize = 64 * 1024;
@@ -313,8 +316,9 @@ async fn connect(
     to: SocketAddr,
     security: Option<(Option<Tls>, Proof)>,
 ) -> io::Result<Opened> {
-    let socket = if from.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
-    socket.bind(SocketAddr::new(from, 0))?;
+    let local = SocketAddr::new(from, 0);
+    let socket = tcp_socket(local)?;
+    socket.bind(local)?;
     let stream = tuned(socket.connect(to).await?);
     match security {
         Some((Some(tls), proof)) => secured(tls.connect_media(stream, &proof).await),

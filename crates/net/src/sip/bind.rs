@@ -55,7 +55,7 @@ pub(super) fn check_tls(
     checked.map_err(|cause| BindError { listener, cause })
 }
 
-pub(super) fn tcp_socket(local: SocketAddr) -> io::Result<TcpSocket> {
+pub(crate) fn tcp_socket(local: SocketAddr) -> io::Result<TcpSocket> {
     if local.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }
 }
 
