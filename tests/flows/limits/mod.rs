@@ -5,6 +5,7 @@ mod reserve;
 mod sizes;
 mod text;
 
+use muster_engine::Overload;
 use muster_sip::Response;
 use muster_tests::{A, Draft, Peer, Scene, World};
 
@@ -18,6 +19,10 @@ const EMERGENCY: &str = "<adhoc-emergency-ind>true</adhoc-emergency-ind>";
 fn scene(keys: &str) -> Scene {
     let rights = "grant = ['emergency', 'imminent-peril', 'alert']";
     Scene::default().config(A, keys).user("ann", rights)
+}
+
+fn level(world: &mut World) -> Overload {
+    world.engine(A, |engine, _| engine.overload())
 }
 
 /// A call or a message to one user, which repeats no earlier one.

@@ -4,7 +4,6 @@ use std::{collections::BTreeSet, time::Duration};
 
 use muster_bodies::{DispositionRequest, Service};
 use muster_client::{Event, Options, SessionKind};
-use muster_engine::Overload;
 use muster_tests::{B, HARBOUR, TOWN, logged};
 
 use super::{sizes::question, *};
@@ -17,10 +16,6 @@ fn wait(world: &mut World, domain: &str, millis: u64) {
     world.engine(domain, |engine, now| {
         engine.handle_backlog(now, Duration::from_millis(millis), false)
     });
-}
-
-fn level(world: &mut World) -> Overload {
-    world.engine(A, |engine, _| engine.overload())
 }
 
 /// A late message each tick. Returns how many were taken.

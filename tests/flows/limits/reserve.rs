@@ -1,13 +1,8 @@
 //! The last places of each table are kept for emergencies.
 
-use muster_engine::Overload;
 use muster_tests::{B, Health};
 
 use super::{sizes::alert, *};
-
-fn level(world: &mut World) -> Overload {
-    world.engine(A, |engine, _| engine.overload())
-}
 
 /// Fills a table of 20, whose reserve is 2, with requests for `to`. Returns the next refusal.
 #[track_caller]

@@ -24,11 +24,7 @@ fn stage(scene: &Scene) -> Stage {
 
 /// Ann's call with ben, eve and fay in it.
 fn running(scene: &Scene) -> Stage {
-    let mut stage = stage(scene);
-    stage.call("ann", &criteria(HARBOUR_MEDICS));
-    assert_eq!(stage.joiners(), ["ben", "eve", "fay"]);
-    stage.take_record();
-    stage
+    medics_called(stage(scene))
 }
 
 fn crosses(packet: &Packet) -> bool {

@@ -74,12 +74,15 @@ pub(super) fn all_three(scene: Scene) -> impl Iterator<Item = Stage> {
 
 /// Like [`both`], with ann's call to the harbour's medics running: ben, eve and fay are in it.
 pub(super) fn running(scene: Scene) -> impl Iterator<Item = Stage> {
-    both(scene).map(|mut stage| {
-        stage.call("ann", &criteria(HARBOUR_MEDICS));
-        assert_eq!(stage.joiners(), ["ben", "eve", "fay"]);
-        stage.take_record();
-        stage
-    })
+    both(scene).map(medics_called)
+}
+
+/// Has ann call the harbour's medics, and empties the record.
+pub(super) fn medics_called(mut stage: Stage) -> Stage {
+    stage.call("ann", &criteria(HARBOUR_MEDICS));
+    assert_eq!(stage.joiners(), ["ben", "eve", "fay"]);
+    stage.take_record();
+    stage
 }
 
 pub(super) fn ids(names: &[&str]) -> Vec<McId> {
