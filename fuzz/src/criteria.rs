@@ -57,9 +57,7 @@ pub(crate) fn directory() -> Directory {
         profile.attributes = vec![("role".into(), vec![role.into()])];
         profile.aliases = vec!["sip:driver.*@a.example".parse().unwrap()];
         if name == "ann" {
-            profile.rights = muster_directory::Right::ALL
-                .into_iter()
-                .fold(profile.rights, |all, right| all.with(right));
+            profile.rights = muster_directory::Right::ALL.into_iter().collect();
         }
         directory.add_user(profile).unwrap();
     }
