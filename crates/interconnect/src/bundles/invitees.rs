@@ -220,7 +220,7 @@ impl Bundle {
             let is_invite = request.method() == Method::INVITE;
             return Ok(if is_invite { ok.with(|content| content.sdp(&sdp)) } else { ok });
         };
-        let remote = (self.profile.read_offer(offer)).map_err(not_acceptable)?;
+        let remote = self.profile.read_offer(offer).map_err(not_acceptable)?;
         let sdp = self.profile.answer(&local, &mut invitee.key, &remote, AnswerOptions::default());
         self.move_media(shared, leg, remote);
         Ok(ok.with(|content| content.sdp(&sdp)))
