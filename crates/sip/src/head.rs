@@ -9,9 +9,18 @@ use crate::syntax::{Span, cut, split, token_length};
 #[derive(Clone, Default)]
 pub struct Head {
     text: ByteString,
-    fields: Vec<(Span, Span)>,
+    fields: Vec<Field>,
+    /// The marks of all fields, since most headers that are asked for are absent.
+    marks: u64,
     /// Whether some line is no `name: value`.
     pub(crate) has_stray_line: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Field {
+    name: Span,
+    value: Span,
+    mark: u64,
 }
 
 impl Head {
@@ -19,7 +28,7 @@ impl Head {
     pub(crate) fn parse(bytes: Bytes, has_start_line: bool) -> Self {
         let text = normalised(bytes);
         let mut fields = Vec::with_capacity(16);
-        let mut has_stray_line = false;
+        let (mut marks, mut has_stray_line) = (0, false);
         let mut start = 0;
         let ends = memchr::memchr_iter(b'\n', text.as_bytes()).map(|at| at + 1).chain([text.len()]);
         let lines = ends.map(|end| &text[std::mem::replace(&mut start, end)..end]);
@@ -27,12 +36,15 @@ impl Head {
             let (name, rest) = line.split_at(token_length(line));
             match rest.trim_ascii_start().strip_prefix(':').filter(|_| !name.is_empty()) {
                 Some(value) => {
-                    fields.push((Span::of(name, &text), Span::of(value.trim_ascii(), &text)))
+                    let mark = mark(in_full(name.as_bytes()));
+                    let [name, value] = [name, value.trim_ascii()].map(|it| Span::of(it, &text));
+                    fields.push(Field { name, value, mark });
+                    marks |= mark;
                 }
                 None => has_stray_line = true,
             }
         }
-        Self { text, fields, has_stray_line }
+        Self { text, fields, marks, has_stray_line }
     }
 
     /// The value of the first field called `name`, in any case or in its compact form.
@@ -42,12 +54,16 @@ impl Head {
 
     /// The value of every field called `name`.
     pub fn all<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
-        let text = &*self.text;
-        let named = move |(found, _): &&(Span, Span)| match &text.as_bytes()[found.range()] {
-            [letter] => long_form(*letter).eq_ignore_ascii_case(name),
-            found => found.eq_ignore_ascii_case(name.as_bytes()),
+        let (text, name) = (&*self.text, name.as_bytes());
+        let mark = mark(name);
+        let fields = if self.marks & mark == 0 { &[][..] } else { &self.fields };
+        let named = move |field: &&Field| {
+            field.mark == mark && {
+                let found = in_full(&text.as_bytes()[field.name.range()]);
+                found == name || found.eq_ignore_ascii_case(name)
+            }
         };
-        self.fields.iter().filter(named).map(|(_, value)| value.within(text))
+        fields.iter().filter(named).map(|field| field.value.within(text))
     }
 
     /// The comma-separated entries of every field called `name`.
@@ -88,10 +104,10 @@ pub(crate) fn find_blank_line(bytes: &[u8]) -> Option<(usize, usize)> {
 
 /// The block with one field a line and no line break inside a value. Copies only if it must.
 fn normalised(bytes: Bytes) -> ByteString {
-    let irregular = memchr::memchr2_iter(b'\r', b'\n', &bytes).any(|at| match bytes[at..] {
-        [b'\r', b'\n', ..] => false,
-        [b'\r', ..] | [b'\n', b' ' | b'\t', ..] => true,
-        _ => false,
+    // A fold, unlike `any`, is vectorised.
+    let pairs = bytes.iter().zip(bytes.get(1..).unwrap_or_default());
+    let irregular = pairs.fold(bytes.ends_with(b"\r"), |found, (&byte, &next)| {
+        found | (byte == b'\r') & (next != b'\n') | (byte == b'\n') & matches!(next, b' ' | b'\t')
     });
     if !irregular && let Ok(text) = ByteString::try_from(bytes.clone()) {
         return text;
@@ -105,6 +121,16 @@ fn normalised(bytes: Bytes) -> ByteString {
         text.push_str(&line.trim_start_matches([' ', '\t']).replace('\r', " "));
     }
     text.into()
+}
+
+/// One bit, the same for a name in any case, and seldom that of another usual header.
+fn mark(name: &[u8]) -> u64 {
+    let first = usize::from(name.first().map_or(0, u8::to_ascii_lowercase));
+    1 << ((first * 7 + name.len()) % 64)
+}
+
+fn in_full(name: &[u8]) -> &[u8] {
+    if let [letter] = name { long_form(*letter).as_bytes() } else { name }
 }
 
 fn long_form(letter: u8) -> &'static str {
@@ -147,5 +173,6 @@ mod tests {
     #[test]
     fn no_value_holds_a_line_break_or_invalid_text() {
         assert_eq!(head(b"From: J\xfcrgen\rVia: x\r\n").get("From"), Some("J\u{fffd}rgen Via: x"));
+        assert_eq!(head(b"To: a\rb\nFrom: c\r").get("To"), Some("a b"));
     }
 }

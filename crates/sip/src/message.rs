@@ -1,6 +1,6 @@
 //! Received messages: parsed, and checked for what every layer above relies on.
 
-use std::ops::Deref;
+use std::{ops::Deref, time::Duration};
 
 use bytes::Bytes;
 
@@ -247,6 +247,12 @@ impl Response {
     /// The reason phrase.
     pub fn reason(&self) -> &str {
         self.start_line().splitn(3, ' ').nth(2).unwrap_or_default()
+    }
+
+    /// The time that a Retry-After header asks us to wait.
+    pub(crate) fn retry_after(&self) -> Option<Duration> {
+        let seconds = self.get("Retry-After")?.split([' ', '\t', '(', ';']).next()?;
+        Some(Duration::from_secs(delta_seconds(seconds)?.into()))
     }
 }
 

@@ -194,7 +194,7 @@ impl Agent {
                 }
             }
             Some(_) if !sent.refresh => {}
-            Some(response) => match (response.status(), session_timer::retry_after(response)) {
+            Some(response) => match (response.status(), response.retry_after()) {
                 (405 | 501, _) if sent.method == Method::UPDATE && call.peer_allows_update => {
                     call.peer_allows_update = false;
                     timer.refresh = Some(now);

@@ -42,12 +42,6 @@ pub(super) fn demanded(response: &Response) -> Option<u32> {
     min_se(response).filter(|_| response.status() == 422)
 }
 
-/// The seconds that a Retry-After header asks us to wait.
-pub(super) fn retry_after(response: &Response) -> Option<Duration> {
-    let seconds = response.get("Retry-After")?.split([' ', '\t', '(', ';']).next()?;
-    Some(Duration::from_secs(delta_seconds(seconds)?.into()))
-}
-
 impl Agreement {
     /// §9: our choice as the receiver of an INVITE or UPDATE.
     pub(super) fn answering(request: &Request, preferred: Duration) -> Self {

@@ -166,6 +166,7 @@ fn an_address_that_failed_is_avoided_for_a_minute_or_as_long_as_it_asks() {
     for (header, wait) in [
         ("", 60_000),
         ("Retry-After: 5 (busy);duration=9\n", 5000),
+        ("Retry-After: 5\t(busy)\n", 5000),
         ("Retry-After: 99999\n", 600_000),
     ] {
         let (mut lab, first) = message();

@@ -8,7 +8,7 @@ use std::{
 
 use super::{Client, ClientKey, Clients, Outcome};
 use crate::{
-    Contact, Content, Method, Response, Settings, Target, Tokens, delta_seconds,
+    Contact, Content, Method, Response, Settings, Target, Tokens,
     digest::Authorization,
     locator::{Name, Server},
     transport::Way,
@@ -167,9 +167,7 @@ impl<O: Copy> Clients<O> {
             pursuit.ways.front().into_iter().for_each(|way| self.locator.forgive(way));
             return false;
         }
-        let seconds = response.get("Retry-After").and_then(|v| v.split([' ', '(', ';']).next());
-        let wait = seconds.and_then(delta_seconds).map(|wait| Duration::from_secs(wait.into()));
-        self.skip_way(now, settings, pursuit, wait)
+        self.skip_way(now, settings, pursuit, response.retry_after())
     }
 
     /// Gives up the way that was being tried. Returns whether another is left.
