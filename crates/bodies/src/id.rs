@@ -47,7 +47,10 @@ macro_rules! identity {
             type Err = IdError;
 
             fn from_str(text: &str) -> Result<Self, IdError> {
-                canonical(text).map(|text| Self(text.into()))
+                match is_plain(text) {
+                    true => Ok(Self(text.into())),
+                    false => canonical(text).map(|text| Self(text.into())),
+                }
             }
         }
 
@@ -93,6 +96,18 @@ reread!(McId => GroupId, GroupId => McId, McId => Alias, Alias => McId);
 fn domain(id: &str) -> Option<&str> {
     let (_, host_port) = id.strip_prefix("sip")?.rsplit_once('@')?;
     host_port.split(':').next()
+}
+
+/// Whether it has the usual form, which is canonical as it stands.
+fn is_plain(text: &str) -> bool {
+    let is_word = |word: &[u8]| {
+        let fits = |byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-' | b'.' | b'_');
+        !word.is_empty() && word.iter().all(|&byte| fits(byte))
+    };
+    let Some(rest) = text.as_bytes().strip_prefix(b"sip:") else { return false };
+    let at = rest.iter().position(|&byte| byte == b'@');
+    text.len() <= MAX_LENGTH
+        && at.is_some_and(|at| is_word(&rest[..at]) && is_word(&rest[at + 1..]))
 }
 
 /// Lower-cases scheme and host, drops SIP URI parameters and needless escapes (RFC 3261 §19.1.4).
@@ -162,6 +177,21 @@ mod tests {
         }
         assert_eq!("sip:a%2fb@x:5060".parse::<McId>().unwrap().as_str(), "sip:a%2Fb@x:5060");
         assert_eq!("tel:+15551234567".parse::<McId>().unwrap().domain(), None);
+    }
+
+    #[test]
+    fn the_usual_form_is_read_as_any_other_would_be() {
+        for byte in 0..=127_u8 {
+            let c = char::from(byte);
+            for text in [
+                format!("sip:{c}@a"),
+                format!("sip:a@{c}"),
+                format!("sip:a{c}"),
+                format!("sip:{c}a"),
+            ] {
+                assert_eq!(text.parse::<McId>().map(|id| id.to_string()), canonical(&text));
+            }
+        }
     }
 
     #[test]

@@ -25,7 +25,7 @@ impl XmlLimits {
     /// Refuses a DTD, an entity that XML does not predefine, and a body beyond the limits.
     /// Whether it is well-formed is for its reader to say.
     pub fn check(&self, body: &[u8]) -> Result<(), BodyError> {
-        let tags = body.iter().filter(|&&byte| byte == b'<').count();
+        let tags = memchr::memchr_iter(b'<', body).count();
         let is_plain = body.iter().fold(true, |plain, byte| plain & !matches!(byte, b'!' | b'&'));
         if is_plain && tags <= self.max_depth.min(self.max_list_length) {
             return Ok(());

@@ -228,7 +228,10 @@ impl<'a> Walker<'a> {
         if !attributes.is_empty() {
             self.scan(attributes)?;
         }
-        let (prefix, name) = name.split_once(':').unwrap_or(("", name));
+        let (prefix, name) = match name.bytes().position(|byte| byte == b':') {
+            Some(colon) => (&name[..colon], &name[colon + 1..]),
+            None => ("", name),
+        };
         let binding = self.bindings.iter().rfind(|binding| binding.prefix == prefix);
         match binding.map_or(Space::Foreign, |binding| binding.space) {
             Space::Encryption => Err(BodyError::Encrypted),
