@@ -1,14 +1,12 @@
 //! Collects changes and commits them.
 
-use std::{mem, panic, sync::mpsc, thread, time::Duration};
+use std::time::Duration;
 
 use muster_system::{Batch, Change, Date, Position};
 
-use crate::{Backend, History, Row, StoreError, Table, decode, encode, waiting::Waiting};
-
-/// At a start, rows pass from one thread to the other in parcels of this many, of which few wait.
-const PARCEL: usize = 512;
-const MAX_PARCELS: usize = 4;
+use crate::{
+    Backend, History, Row, StoreError, Table, decode, encode, read_ahead, waiting::Waiting,
+};
 
 /// A database, and the changes that it does not have yet.
 #[derive(Debug)]
@@ -28,32 +26,12 @@ impl Store {
 
     /// Hands over what a server that starts at `now` needs. Another thread reads ahead meanwhile.
     pub fn load(&mut self, now: Date, each: impl FnMut(Change)) -> Result<(), StoreError> {
-        let (sender, parcels) = mpsc::sync_channel(MAX_PARCELS);
-        let read = move || {
-            let mut parcel = Vec::new();
-            let result = self.read_needed(now, |change| {
-                parcel.push(change);
-                if parcel.len() == PARCEL {
-                    drop(sender.send(mem::take(&mut parcel)));
-                }
-            });
-            drop(sender.send(parcel));
-            result
-        };
-        thread::scope(|scope| {
-            let reader = thread::Builder::new().name("store".into()).spawn_scoped(scope, read);
-            let reader = reader.map_err(|error| StoreError::Database(error.into()))?;
-            parcels.into_iter().flatten().for_each(each);
-            reader.join().unwrap_or_else(|cause| panic::resume_unwind(cause))
-        })
-    }
-
-    fn read_needed(&mut self, now: Date, mut each: impl FnMut(Change)) -> Result<(), StoreError> {
         let is_node = self.backend.is_shared();
         let is_needed =
             |table: &Table| if is_node { table.is_shared() } else { !table.is_history() };
         let mut tables = Table::ALL.into_iter().filter(is_needed);
-        tables.try_for_each(|table| self.read(table, now, &mut each))
+        read_ahead(|each| tables.try_for_each(|table| self.read(table, now, &mut *each)), each)
+            .map_err(|error| StoreError::Database(error.into()))?
     }
 
     /// Hands over one table. A row that cannot be read is reported and left where it is.
@@ -93,7 +71,7 @@ impl Store {
         });
         self.backend.commit_up_to(self.position, &mut rows)?;
         self.waiting.clear();
-        if let dropped @ 1.. = mem::take(&mut self.waiting.dropped) {
+        if let dropped @ 1.. = std::mem::take(&mut self.waiting.dropped) {
             tracing::warn!(dropped, "lines of history were lost while the store was behind");
         }
         Ok(self.position)

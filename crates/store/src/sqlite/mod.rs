@@ -27,6 +27,9 @@ const APPLICATION_ID: i64 = 0x4d53_5452;
 /// How long someone else's write lock is waited for before the store counts as failing.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(1);
 
+/// A statement takes longer to start than to write a row, so it writes this many if it can.
+const ROWS_AT_ONCE: usize = 32;
+
 /// An open SQLite store.
 #[derive(Debug)]
 pub struct Sqlite {
@@ -34,8 +37,8 @@ pub struct Sqlite {
     /// It closes first, since only the writer can fold the write-ahead log into the file.
     reader: Option<Arc<Shared>>,
     connection: Arc<Shared>,
-    /// The statements that write and erase a row, by table.
-    statements: Vec<[String; 2]>,
+    /// The statements that write a row, write [`ROWS_AT_ONCE`] and erase a row, by table.
+    statements: Vec<[String; 3]>,
     /// Whether the write-ahead log may hold content that is erased, or was never committed.
     needs_scrub: bool,
     _lock: Option<File>,
@@ -72,19 +75,27 @@ impl Sqlite {
         lock: Option<File>,
     ) -> Result<Self, StoreError> {
         connection.busy_timeout(BUSY_TIMEOUT)?;
-        connection.set_prepared_statement_cache_capacity(2 * Table::ALL.len());
+        connection.set_prepared_statement_cache_capacity(3 * Table::ALL.len());
         migrate(&mut connection, domain, &MIGRATIONS)?;
         // FULL: an acknowledged message must survive a power cut too. Erased content is overwritten.
+        // What undoes a statement of many rows stays out of temporary files.
         connection.execute_batch(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON; \
-             PRAGMA cache_size = -16384",
+             PRAGMA cache_size = -16384; PRAGMA temp_store = MEMORY",
         )?;
         let statements = Table::ALL.map(|table| {
             let (name, key, rest) = table.layout();
-            let (columns, places) =
-                ([key, rest].concat().join(", "), vec!["?"; key.len() + rest.len()].join(", "));
+            let columns = [key, rest].concat().join(", ");
+            let row = format!("({})", vec!["?"; key.len() + rest.len()].join(", "));
+            let write = |rows| {
+                format!(
+                    "INSERT OR REPLACE INTO {name} ({columns}) VALUES {}",
+                    vec![&*row; rows].join(", ")
+                )
+            };
             [
-                format!("INSERT OR REPLACE INTO {name} ({columns}) VALUES ({places})"),
+                write(1),
+                write(ROWS_AT_ONCE),
                 format!("DELETE FROM {name} WHERE {} = ?", key.join(" = ? AND ")),
             ]
         });
@@ -104,19 +115,32 @@ impl Backend for Sqlite {
     fn commit(&mut self, rows: &mut dyn Iterator<Item = Row<'_>>) -> Result<(), StoreError> {
         let mut connection = self.connection.lock();
         let transaction = connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
-        let mut rows = rows.peekable();
-        while let Some(&Row { table, rest, .. }) = rows.peek() {
-            let erases = rest.is_none();
-            let mut statement = transaction
-                .prepare_cached(&self.statements[table as usize][usize::from(erases)])?;
-            while let Some(row) =
-                rows.next_if(|row| row.table == table && row.rest.is_none() == erases)
-            {
-                let values = row.key.iter().chain(row.rest.unwrap_or_default());
-                let changed = statement.execute(params_from_iter(values));
-                self.needs_scrub |= table == Table::Contents && changed != Ok(0);
-                changed?;
+        let rows = Vec::from_iter(rows);
+        for alike in
+            rows.chunk_by(|a, b| a.table == b.table && a.rest.is_some() == b.rest.is_some())
+        {
+            let Row { table, rest, .. } = alike[0];
+            let [write, write_many, erase] = &self.statements[table as usize];
+            let mut run = |statement: &str, rows: &[Row<'_>], at_once| {
+                let mut statement = transaction.prepare_cached(statement)?;
+                rows.chunks(at_once).try_for_each(|rows| {
+                    let values = rows
+                        .iter()
+                        .flat_map(|row| row.key.iter().chain(row.rest.unwrap_or_default()));
+                    let changed = statement.execute(params_from_iter(values));
+                    self.needs_scrub |= table == Table::Contents && changed != Ok(0);
+                    changed.map(drop)
+                })
+            };
+            if rest.is_none() {
+                run(erase, alike, 1)?;
+                continue;
             }
+            let (most, others) = alike.split_at(alike.len() - alike.len() % ROWS_AT_ONCE);
+            if !most.is_empty() {
+                run(write_many, most, ROWS_AT_ONCE)?;
+            }
+            run(write, others, 1)?;
         }
         Ok(transaction.commit()?)
     }

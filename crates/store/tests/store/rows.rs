@@ -25,7 +25,9 @@ fn every_change_is_read_back_as_it_was_written() {
 
 #[test]
 fn a_store_of_each_earlier_release_opens_whole() {
-    for (version, rows) in [(1, samples::version_1()), (3, samples::version_2())] {
+    for (version, rows) in
+        [(1, samples::version_1()), (3, samples::version_2()), (4, samples::version_2())]
+    {
         let folder = TempDir::new().unwrap();
         let path = folder.path().join("store.db");
         let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/store");
@@ -70,6 +72,37 @@ fn an_empty_value_erases_its_row() {
         commit(&mut store, [erasures.clone(), samples::version_2()].concat());
         assert_eq!(everything(&mut store), samples::version_2());
     }
+}
+
+#[test]
+fn many_rows_and_erasures_in_one_commit_all_count() {
+    let cell = |number: usize, is_known: bool| {
+        let cell = is_known.then(|| (format!("262-01-{number}").into(), samples::NOW));
+        Change::Cell(samples::user(&format!("u{number:03}")), cell)
+    };
+    let stays = |number: &usize| ![32, 99, 100].contains(number);
+    for place in Place::both() {
+        let mut store = place.open();
+        commit(&mut store, (0..110).map(|number| cell(number, true)).collect());
+        commit(&mut store, (0..200).map(|number| cell(number, stays(&number))).collect());
+        let left = Vec::from_iter((0..200).filter(stays).map(|number| cell(number, true)));
+        assert_eq!(everything(&mut store), left);
+    }
+}
+
+#[test]
+fn clients_and_dialogs_are_spelt_as_in_the_released_file() {
+    let folder = TempDir::new().unwrap();
+    let [released, new] = ["released.db", "new.db"].map(|name| folder.path().join(name));
+    fs::copy(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/store/version-3.sqlite"), &released)
+        .unwrap();
+    commit(&mut open(&new).unwrap(), samples::version_2());
+    let texts = |path| {
+        let query = "SELECT group_concat(text, char(10)) FROM \
+             (SELECT clients AS text FROM bindings UNION SELECT target FROM dialogs)";
+        Connection::open(path).unwrap().query_row(query, [], |row| row.get::<_, String>(0)).unwrap()
+    };
+    assert_eq!(texts(&new), texts(&released));
 }
 
 #[test]

@@ -3,6 +3,7 @@
 use std::{collections::BTreeMap, fmt::Display, str::FromStr};
 
 use csv::{Reader, ReaderBuilder, StringRecord};
+use muster_store::read_ahead;
 use serde::{Deserialize, de::value::StrDeserializer};
 use toml::Spanned;
 
@@ -29,10 +30,23 @@ enum Column {
     Unnamed,
 }
 
+/// Ends with the first fault, be it in the text or found by `add`.
 pub(super) fn read(
     text: &str,
     mut add: impl FnMut(&User) -> Result<(), String>,
 ) -> Result<(), LineFault> {
+    let mut added = Ok(());
+    let take = |(line, user)| {
+        if added.is_ok() {
+            added = add(&user).map_err(|cause| (line, cause));
+        }
+    };
+    let read = read_ahead(|each| read_rows(text, each), take);
+    added.and(read.map_err(|error| (1, format!("cannot start a thread to read it: {error}")))?)
+}
+
+/// Hands over each user with the line of its row.
+fn read_rows(text: &str, each: &mut dyn FnMut((usize, User))) -> Result<(), LineFault> {
     // The end-of-file mark of old Windows tools.
     let text = text.trim_end_matches('\u{1a}');
     let found = DELIMITERS.into_iter().filter_map(|delimiter| Rows::find_header(text, delimiter));
@@ -51,7 +65,7 @@ pub(super) fn read(
             && !row.as_slice().contains('\n');
         let is_empty = row.iter().all(|cell| clean(cell).is_empty());
         if !is_note && !is_empty && row != header {
-            user(&columns, &row).and_then(|user| add(&user)).map_err(|cause| (rows.line, cause))?;
+            each((rows.line, user(&columns, &row).map_err(|cause| (rows.line, cause))?));
         }
     }
     Ok(())
@@ -113,7 +127,7 @@ fn columns(header: &StringRecord) -> Result<Vec<Column>, String> {
 }
 
 fn user(columns: &[Column], row: &StringRecord) -> Result<User, String> {
-    let (mut keys, mut attributes) = (BTreeMap::new(), BTreeMap::new());
+    let (mut keys, mut attributes) = (Vec::with_capacity(KEYS.len()), BTreeMap::new());
     for (index, cell) in row.iter().map(clean).enumerate().filter(|(_, cell)| !cell.is_empty()) {
         let place = index + 1;
         match columns.get(index).unwrap_or(&Column::Unnamed) {
@@ -125,7 +139,7 @@ fn user(columns: &[Column], row: &StringRecord) -> Result<User, String> {
                     "column {place} has a lone quote; is there a space before it?"
                 ));
             }
-            Column::Key(key) => drop(keys.insert(*key, cell)),
+            Column::Key(key) => keys.push((*key, cell)),
             Column::Attribute(name) => {
                 let values = cell.split('|').map(|value| value.trim().to_owned());
                 attributes.insert(name.clone(), Strings::Several(values.collect()));
@@ -135,31 +149,35 @@ fn user(columns: &[Column], row: &StringRecord) -> Result<User, String> {
             }
         }
     }
-    let id = with_scheme(keys.get("id").ok_or("the id is empty")?);
     let cells = Cells(keys);
+    let id = with_scheme(cells.get("id").ok_or("the id is empty")?);
     Ok(User {
         id: unplaced(parse("id", &id)?),
-        impu: cells.0.get("impu").map(|impu| unplaced(with_scheme(impu))),
+        impu: cells.get("impu").map(|impu| unplaced(with_scheme(impu))),
         password: cells.word("password", str::to_owned)?,
         attributes,
         grant: cells.list("grant", str::to_lowercase)?,
         deny: cells.list("deny", str::to_lowercase)?,
         aliases: cells.list("aliases", str::to_owned)?,
-        floor_priority: cells.0.get("floor_priority").copied().map(priority).transpose()?,
+        floor_priority: cells.get("floor_priority").map(priority).transpose()?,
         answer: cells.word("answer", str::to_lowercase)?,
     })
 }
 
 /// The cells of one row that are not empty, by key.
-struct Cells<'a>(BTreeMap<&'static str, &'a str>);
+struct Cells<'a>(Vec<(&'static str, &'a str)>);
 
 impl Cells<'_> {
+    fn get(&self, key: &str) -> Option<&str> {
+        self.0.iter().find(|(found, _)| *found == key).map(|(_, cell)| *cell)
+    }
+
     fn word<T: for<'a> Deserialize<'a>>(
         &self,
         key: &str,
         fold: fn(&str) -> String,
     ) -> Result<Option<T>, String> {
-        let read = |cell: &&str| {
+        let read = |cell: &str| {
             T::deserialize(StrDeserializer::new(&fold(cell))).map_err(
                 |error: serde::de::value::Error| {
                     let cause = error.to_string().replace("unknown variant", "unknown word");
@@ -167,7 +185,7 @@ impl Cells<'_> {
                 },
             )
         };
-        self.0.get(key).map(read).transpose()
+        self.get(key).map(read).transpose()
     }
 
     /// Neither a right nor an alias holds a space or a comma, so those part them too.
@@ -176,7 +194,7 @@ impl Cells<'_> {
         key: &str,
         fold: fn(&str) -> String,
     ) -> Result<Vec<Text<T>>, String> {
-        let words = self.0.get(key).into_iter().flat_map(|cell| cell.split(['|', ',', ' ']));
+        let words = self.get(key).into_iter().flat_map(|cell| cell.split(['|', ',', ' ']));
         words.filter(|word| !word.is_empty()).map(|word| parse(key, &fold(word))).collect()
     }
 }
@@ -194,7 +212,7 @@ fn priority(cell: &str) -> Result<u8, String> {
 
 fn with_scheme(identity: &str) -> String {
     match identity.contains('@') && !identity.contains(':') {
-        true => format!("sip:{identity}"),
+        true => ["sip:", identity].concat(),
         false => identity.into(),
     }
 }

@@ -93,6 +93,7 @@ fn a_bad_row_is_named_with_its_file_line_and_cause() {
         ("id,answer\na@a.example,manuel", "line 2: answer: unknown word `manuel`; did you mean"),
         ("id,grant\na@a.example,fly", "line 2: grant \"fly\": unknown right"),
         ("id\r\na@a.example\r\n\r\na@a.example", "line 4: user sip:a@a.example is defined twice"),
+        ("id\na@a.example\na@a.example\nb@a.example\nb@a.example\n,x", "line 3: user sip:a@"),
         ("id\nmcptt-pf@a.example", "line 2: this identity is one of the server's own"),
         ("PK\u{3}\u{4}", "line 1: this is a workbook"),
     ] {
