@@ -8,5 +8,6 @@ pub mod media;
 pub mod msrp;
 pub mod sip;
 pub mod tls;
+mod watched;
 
 pub use latencies::Latencies;

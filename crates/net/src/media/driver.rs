@@ -12,7 +12,6 @@ use std::{
 
 use muster_media::{Command, Event, FloorKind, FloorMessage, Local, Plane};
 use tokio::{
-    io::Interest,
     sync::{Mutex, Notify, mpsc},
     task::{self, yield_now},
     time::sleep_until,
@@ -136,7 +135,7 @@ impl Driver {
 
     async fn readable(&self, local: Local, stream: Stream) -> io::Result<()> {
         poll_fn(|cx| match self.state.borrow().sockets.get(stream.port(local)) {
-            Some(socket) => socket.poll_read_ready(cx).map_ok(drop),
+            Some(socket) => socket.poll_input(cx),
             None => Poll::Ready(Err(io::ErrorKind::NotConnected.into())),
         })
         .await
@@ -194,11 +193,7 @@ impl Driver {
 impl State {
     /// Reads a datagram into `self.datagram`, and gives its length and source.
     fn receive(&mut self, port: u16) -> Option<(usize, SocketAddr)> {
-        let received = self
-            .sockets
-            .get(port)?
-            .try_io(Interest::READABLE, |it| it.recv_from(&mut self.datagram))
-            .ok();
+        let received = self.sockets.get(port)?.try_recv_from(&mut self.datagram).ok();
         received.filter(|(length, _)| *length < MAX_DATAGRAM)
     }
 
@@ -227,7 +222,7 @@ impl State {
         let mut any = false;
         while let Some(transmit) = self.plane.poll_transmit() {
             if let Some(socket) = self.sockets.get(transmit.port) {
-                self.batch.send(socket.get_ref(), transmit.payload, transmit.to);
+                self.batch.send(socket.socket(), transmit.payload, transmit.to);
                 any = true;
             }
         }

@@ -3,18 +3,17 @@
 use std::{
     collections::HashMap,
     io,
-    net::{IpAddr, SocketAddr, UdpSocket},
+    net::{IpAddr, SocketAddr},
     rc::Weak,
+    sync::Arc,
 };
 
 use muster_media::Local;
 use socket2::{Domain, Socket, Type};
-use tokio::{
-    io::{Interest, unix::AsyncFd},
-    task::AbortHandle,
-};
+use tokio::{io::Interest, task::AbortHandle};
 
 use super::driver::Driver;
+use crate::watched::Watched;
 
 /// Asked for so that one packet to a thousand legs fits. The system may give less.
 const SEND_BUFFER: usize = 1024 * 1024;
@@ -42,7 +41,7 @@ pub(super) struct Sockets {
 }
 
 enum Port {
-    Read(AsyncFd<UdpSocket>, AbortHandle),
+    Read(Watched, AbortHandle),
     /// RTCP is not used. The port is held so that reports draw no ICMP error and reach no other
     /// program; the kernel drops them.
     Held {
@@ -63,7 +62,7 @@ impl Sockets {
         Self { address, driver, ports: HashMap::new() }
     }
 
-    pub(super) fn get(&self, port: u16) -> Option<&AsyncFd<UdpSocket>> {
+    pub(super) fn get(&self, port: u16) -> Option<&Watched> {
         match self.ports.get(&port)? {
             Port::Read(socket, _) => Some(socket),
             Port::Held { .. } => None,
@@ -89,8 +88,7 @@ impl Sockets {
         let socket = self.open(stream.port(local))?;
         socket.set_nonblocking(true)?;
         let _ = socket.set_send_buffer_size(SEND_BUFFER);
-        // Otherwise each datagram that leaves would tell the runtime that there is room for more.
-        let socket = AsyncFd::with_interest(socket.into(), Interest::READABLE)?;
+        let socket = Watched::new(Arc::new(socket.into()), Interest::READABLE)?;
         Ok((stream.port(local), Port::Read(socket, driver.spawn_reader(local, stream))))
     }
 }

@@ -15,12 +15,10 @@ use std::{
 use bytes::Bytes;
 use muster_sip::{Flow, Malformed, Transmit, Transport};
 use socket2::SockRef;
-use tokio::{
-    io::{Interest, unix::AsyncFd},
-    task::coop,
-};
+use tokio::{io::Interest, task::coop};
 
 use super::{Backlog, Input, Options};
+use crate::watched::Watched;
 
 const MAX_DATAGRAM: usize = 65_535;
 /// The most datagrams that we send or hand on without emptying the system's buffer. It may be too
@@ -34,11 +32,10 @@ const MAX_READ_AHEAD_BYTES: usize = 16 << 20;
 pub(super) struct Datagrams {
     local: SocketAddr,
     options: Options,
-    /// Watched for input alone, or each datagram that leaves would wake the runtime.
-    socket: AsyncFd<UdpSocket>,
+    input: Watched,
     /// The same socket under another descriptor, to be watched for room while it has none.
     direct: Arc<UdpSocket>,
-    room: Option<AsyncFd<Arc<UdpSocket>>>,
+    room: Option<Watched>,
     buffer: Box<[u8]>,
     outbox: VecDeque<Transmit>,
     outbox_bytes: usize,
@@ -65,7 +62,7 @@ impl Datagrams {
         Ok(Self {
             local,
             options: *options,
-            socket: AsyncFd::with_interest(direct.try_clone()?, Interest::READABLE)?,
+            input: Watched::new(direct.try_clone()?.into(), Interest::READABLE)?,
             direct: Arc::new(direct),
             room: None,
             buffer: vec![0; MAX_DATAGRAM].into(),
@@ -94,7 +91,7 @@ impl Datagrams {
                 (remote, bytes)
             }
             None => loop {
-                match ready!(self.poll_read(cx)) {
+                match ready!(self.input.poll_recv_from(cx, &mut self.buffer)) {
                     Ok((size, remote)) => {
                         break (remote, Bytes::copy_from_slice(&self.buffer[..size]));
                     }
@@ -151,22 +148,12 @@ impl Datagrams {
         self.room = None;
     }
 
-    fn poll_read(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<(usize, SocketAddr)>> {
-        loop {
-            let mut readiness = ready!(self.socket.poll_read_ready(cx))?;
-            if let Ok(result) = readiness.try_io(|it| it.get_ref().recv_from(&mut self.buffer)) {
-                return Poll::Ready(result);
-            }
-        }
-    }
-
-    /// Ready once for each time that there is room again.
     fn poll_room(&mut self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         let room = match &mut self.room {
             Some(room) => room,
-            none => none.insert(AsyncFd::with_interest(self.direct.clone(), Interest::WRITABLE)?),
+            none => none.insert(Watched::new(self.direct.clone(), Interest::WRITABLE)?),
         };
-        room.poll_write_ready(cx).map_ok(|mut readiness| readiness.clear_ready())
+        room.poll_room(cx)
     }
 
     fn settle_first(&mut self, result: io::Result<usize>, failed: &mut VecDeque<Transmit>) {
