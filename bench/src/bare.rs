@@ -25,6 +25,8 @@ const ANSWER: u8 = u8::MAX;
 /// A datagram that takes longer than this is lost, and the run fails.
 const PATIENCE: Duration = Duration::from_secs(2);
 const MAX_DATAGRAM: usize = 4096;
+/// Between two looks of receivers that never answer, as in `muster load`.
+const REST: Duration = Duration::from_millis(1);
 
 struct Work {
     rate: u32,
@@ -100,8 +102,16 @@ impl Work {
 
     fn receive(&self, socket: &UdpSocket) -> io::Result<()> {
         let mut buffer = [0; MAX_DATAGRAM];
+        let only_listens = self.steps.iter().all(|(_, answer)| answer.is_none());
+        socket.set_nonblocking(only_listens)?;
         for _ in 0..self.rounds as usize * self.steps.len() * self.copies {
-            let (_, from) = socket.recv_from(&mut buffer)?;
+            let give_up = Instant::now() + PATIENCE;
+            let from = loop {
+                match socket.recv_from(&mut buffer) {
+                    Err(_) if only_listens && Instant::now() < give_up => thread::sleep(REST),
+                    received => break received?.1,
+                }
+            };
             if let Some(&(_, Some(bytes))) = self.steps.get(usize::from(buffer[0])) {
                 socket.send_to(&[ANSWER; MAX_DATAGRAM][..bytes], from)?;
             }

@@ -1,12 +1,16 @@
 """Goals that Muster is held to by itself: latencies, rates and memory."""
 
+import os
+import re
 import time
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import pairwise
+from urllib.parse import quote
 
 from figures import Figure
 from primary import Primary
-from processes import Lab, LabError, Process, free_address
+from processes import Lab, LabError, Process, free_address, partner
 
 MILLION = ("--teams=100000", "--members=9")
 
@@ -16,9 +20,8 @@ def large_call(lab: Lab, rounds: int) -> Iterator[Figure]:
     a, b = free_address(), free_address()
     cast = ("--teams=1", "--members=1000", f"--partner=b.example={b}")
 
-    def serve(domain: str, address: str, partner: str, route: str) -> Process:
-        keys = f"partner = [{{ domain = '{partner}', route = 'sip:{route}' }}]\n"
-        return lab.serve(domain, address, keys + lab.users(domain, *cast))
+    def serve(domain: str, address: str, other: str, route: str) -> Process:
+        return lab.serve(domain, address, partner(other, route) + lab.users(domain, *cast))
 
     servers = [serve("a.example", a, "b.example", b), serve("b.example", b, "a.example", a)]
 
@@ -26,15 +29,33 @@ def large_call(lab: Lab, rounds: int) -> Iterator[Figure]:
         name = 'muster_sip_requests_total{direction="sent",method="INVITE"}'
         return sum(server.metric(name) for server in servers)
 
-    times, repeats = [], []
+    own, sent, read, repeats = [], [], [], []
     for _ in range(rounds + 1):
         before = invites()
         load = lab.load(1, f"--server={a}", *cast, "--calls=1", "--hold=2s")
-        times.append(load.completed(3)["calls"]["milliseconds"]["max"])
+        read.append(load.completed(3)["calls"]["milliseconds"]["max"])
         # A partner's member takes one INVITE from each system.
         repeats.append(invites() - before - 1500)
-    yield Figure("until the last member has its INVITE", "ms", times[1:], at_most=50)
+        group = re.findall(r"group=(\S+)", servers[0].log.read_text())[-1]
+        primary, other = (list(invitations(server, group)) for server in servers)
+        own.append((max(primary) - min(primary)).total_seconds() * 1000)
+        sent.append((max(primary + other) - min(primary)).total_seconds() * 1000)
+    yield Figure("until the primary has sent its last INVITE", "ms", own[1:])
+    yield Figure("until the partner has passed the last one on", "ms", sent[1:], at_most=50)
+    yield Figure("until the generator has read it", "ms", read[1:])
     yield Figure("INVITEs that were sent again", "", repeats[1:], at_most=0)
+
+
+def invitations(server: Process, group: str) -> Iterator[datetime]:
+    """When each INVITE of a group came or left, by the server's trace."""
+    path = f"/api/v1/groups/{quote(group, safe='')}/trace?limit=1000"
+    page = server.get_json(path)
+    while True:
+        invites = (item for item in page["items"] if item["summary"].startswith("INVITE"))
+        yield from (datetime.fromisoformat(item["at"]) for item in invites)
+        if page["next"] is None:
+            return
+        page = server.get_json(f"{path}&cursor={page['next']}")
 
 
 def floor(lab: Lab, rounds: int) -> Iterator[Figure]:
@@ -42,17 +63,22 @@ def floor(lab: Lab, rounds: int) -> Iterator[Figure]:
     address, cast = free_address(), ("--teams=200", "--members=9")
     lab.serve("a.example", address, lab.users("a.example", *cast))
     work = (f"--server={address}", *cast, "--calls=200", "--hold=12s", "--talk")
-    results = [lab.load(1, *work).completed(13) for _ in range(rounds)]
+    results = []
+    for _ in range(rounds):
+        load = lab.load(1, *work)
+        # The listeners are not being measured, so they must keep no core from those who are.
+        os.sched_setscheduler(int(load.thread("ears").name), os.SCHED_IDLE, os.sched_param(0))
+        results.append(load.completed(13))
     times = [result["floor_requests"]["milliseconds"] for result in results]
     yield Figure("median", "ms", [each["median"] for each in times])
     yield Figure("99th percentile", "ms", [each["p99"] for each in times], at_most=2)
 
 
 def reports(lab: Lab, rounds: int) -> Iterator[Figure]:
-    """Location reports through SIP: 100,000 users, 10,000 standing criteria, 4,000 a second"""
+    """Location reports through SIP: 100,000 users, 10,000 standing criteria, 8,000 a second"""
     address, cast = free_address(), ("--teams=10000", "--members=9")
     with Primary(address) as primary:
-        keys = f"partner = [{{ domain = 'b.example', route = 'sip:{primary.address}' }}]\n"
+        keys = partner("b.example", primary.address)
         server = lab.serve("a.example", address, keys + lab.users("a.example", *cast))
         # One circle for each team, on a grid over the square in which the users walk.
         places = ((53.5 + team // 100 / 1000, 9.9 + team % 100 / 1000) for team in range(10_000))
@@ -63,7 +89,7 @@ def reports(lab: Lab, rounds: int) -> Iterator[Figure]:
         # The first 35 s give every user a place, and fill the table of transactions.
         warm_up, window = 35, 5
         seconds = warm_up + rounds * window + 1
-        load = lab.load(seconds, f"--server={address}", *cast, "--reports=4000")
+        load = lab.load(seconds, f"--server={address}", *cast, "--reports=8000")
         name, marks = 'muster_sip_requests_total{direction="received",method="MESSAGE"}', []
         for pause in [warm_up] + [window] * rounds:
             time.sleep(pause)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from figures import Figure
-from processes import Lab, LabError, Process, free_address
+from processes import Lab, LabError, Process, free_address, thread_seconds
 
 CONFIGURATIONS = Path(__file__).resolve().parents[2] / "bench"
 SECONDS = 5
@@ -38,9 +38,7 @@ class Contender:
         legs = result["messages"]["legs"] + calls["legs"] + calls["completed"]
         for one in each:
             one.idle_since = one.server.cpu_seconds()
-            one.units.append(
-                result["speech_packets"]["heard"] or legs or result["reports"]["completed"]
-            )
+            one.units.append(legs or result["reports"]["completed"])
 
     def rest(self) -> None:
         """What a server does between two rounds, such as freeing transactions, counts too."""
@@ -111,11 +109,15 @@ def calls(lab: Lab, rounds: int) -> Iterator[Figure]:
 
 
 def speech(lab: Lab, rounds: int) -> Iterator[Figure]:
-    """CPU per RTP packet sent: 20 calls, each with 50 listeners, set-up and floor included"""
-    ours = muster(lab, ["--teams=20", "--members=50"], "--calls=4", "--hold=10s", "--talk")
-    least = []
+    """CPU per RTP packet sent: 24 calls with 50 listeners each, 1,000 packets a second come in"""
+    address, cast = free_address(), ("--teams=24", "--members=50")
+    media = lab.serve("a.example", address, lab.users("a.example", *cast)).thread("media")
+    ours, least = [], []
     for _ in range(rounds):
-        ours.play()
-        least.append(bare(lab, 20 * 50, 50, ["73"]) / 50)
-    figure, floor = ours.figure("Muster", rounds), Figure("bare loop", "µs", least)
+        before = thread_seconds(media)
+        load = lab.load(1, f"--server={address}", *cast, "--calls=24", "--hold=10s", "--talk")
+        heard = load.completed(11)["speech_packets"]["heard"]
+        ours.append((thread_seconds(media) - before) / heard * 1e6)
+        least.append(bare(lab, 1000, 50, ["73"]) / 50)
+    figure, floor = Figure("Muster's media thread", "µs", ours), Figure("bare loop", "µs", least)
     yield from (figure, floor, figure.over(floor, "Muster / bare loop", at_most=1.3))

@@ -103,8 +103,17 @@ class Process:
         return cpu_seconds(self.child.pid)
 
     def main_thread_seconds(self) -> float:
-        """The time that the first thread has spent on a CPU, in the kernel or outside it."""
-        return int(Path(f"/proc/{self.child.pid}/schedstat").read_text().split()[0]) / 1e9
+        return thread_seconds(Path(f"/proc/{self.child.pid}"))
+
+    def thread(self, name: str) -> Path:
+        """The folder in /proc of the thread that is called so."""
+        threads = Path(f"/proc/{self.child.pid}/task").iterdir()
+        return next(thread for thread in threads if (thread / "comm").read_text() == f"{name}\n")
+
+
+def thread_seconds(thread: Path) -> float:
+    """The time that one thread has spent on a CPU, in the kernel or outside it."""
+    return int((thread / "schedstat").read_text().split()[0]) / 1e9
 
 
 def cpu_seconds(process: int) -> float:
@@ -112,7 +121,7 @@ def cpu_seconds(process: int) -> float:
     for thread in Path(f"/proc/{process}/task").iterdir():
         # One that ends meanwhile is left out.
         with suppress(FileNotFoundError, ProcessLookupError):
-            seconds += int((thread / "schedstat").read_text().split()[0]) / 1e9
+            seconds += thread_seconds(thread)
             seconds += sum(map(cpu_seconds, map(int, (thread / "children").read_text().split())))
     return seconds
 
@@ -161,6 +170,11 @@ class Lab:
 def open_lab(muster: Path) -> Iterator[Lab]:
     with TemporaryDirectory(prefix="muster-") as folder, ExitStack() as stack:
         yield Lab(muster, Path(folder), stack)
+
+
+def partner(domain: str, address: str) -> str:
+    """The line of a configuration that names its one partner."""
+    return f"partner = [{{ domain = '{domain}', route = 'sip:{address}' }}]\n"
 
 
 def free_address() -> str:

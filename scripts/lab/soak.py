@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from processes import Lab, LabError, Process, free_address, open_lab
+from processes import Lab, LabError, Process, free_address, open_lab, partner
 
 # By default messages are remembered for a day, and the partner's traces would still be filling
 # their 32 MiB at the burst. Memory would have no level to return to.
@@ -54,11 +54,11 @@ class Soak:
         (lab.folder / "plan").write_bytes(os.urandom(2 << 20))
         (lab.folder / "downloads").mkdir()
 
-    def serve(self, domain: str, address: str, partner: str, route: str) -> Process:
+    def serve(self, domain: str, address: str, other: str, route: str) -> Process:
         casts = [(f"--prefix={prefix}", *cast) for prefix, cast in self.casts.items()]
         here = [cast for cast in casts if domain == "a.example" or domain in cast[-1]]
         users = "".join(self.lab.users(domain, *cast) for cast in here)
-        entry = f"partner = [{{ domain = '{partner}', route = 'sip:{route}' }}]\n"
+        entry = partner(other, route)
         return self.lab.serve(domain, address, SETTINGS + entry + PEOPLE.format(domain) + users)
 
     def load(self, prefix: str, seconds: int, *work: str) -> Process:

@@ -53,7 +53,7 @@ impl Crowd {
             reports: Requests::default(),
             messages: Messages::new(&mut agent, arguments.text_bytes.into()),
             calls: Calls::new(&mut agent, arguments.hold, arguments.talk),
-            voice: Voice::bind(address)?,
+            voice: Voice::bind(address, arguments.talk)?,
             agent,
             sockets,
         })

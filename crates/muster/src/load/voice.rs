@@ -30,6 +30,9 @@ const PAUSE: Duration = Duration::from_millis(200);
 const PACKET_BYTES: usize = 73;
 const SAMPLES_PER_FRAME: u32 = 320;
 const BUFFER_BYTES: usize = 8 << 20;
+/// Between two looks at what the members have heard. On loopback a reader that waits in `recv` is
+/// woken by the server, at the server's cost, which no real listener is.
+const REST: Duration = Duration::from_millis(1);
 
 /// All leaders share two ports, and all members two more.
 #[derive(Debug)]
@@ -68,7 +71,7 @@ enum State {
 }
 
 impl Voice {
-    pub(super) fn bind(address: IpAddr) -> io::Result<Self> {
+    pub(super) fn bind(address: IpAddr, talks: bool) -> io::Result<Self> {
         let bind = || net::UdpSocket::bind((address, 0));
         let [rtp_socket, floor, ears, members_floor] = [bind()?, bind()?, bind()?, bind()?];
         let endpoint = |rtp: &net::UdpSocket, floor: &net::UdpSocket| {
@@ -85,14 +88,19 @@ impl Voice {
         };
         let (leaders, members) = (endpoint(&rtp_socket, &floor)?, endpoint(&ears, &members_floor)?);
         floor.set_nonblocking(true)?;
+        // Without speech the thread below waits for good.
+        ears.set_nonblocking(talks)?;
         SockRef::from(&ears).set_recv_buffer_size(BUFFER_BYTES)?;
 
         // In a thread of its own, so that counting delays no measurement.
         let packets_heard = Arc::new(AtomicU64::new(0));
         let heard = packets_heard.clone();
         thread::Builder::new().name("ears".into()).spawn(move || {
-            while let Ok(length) = ears.recv(&mut [0; PACKET_BYTES + 1]) {
-                heard.fetch_add((length == PACKET_BYTES).into(), Ordering::Relaxed);
+            loop {
+                while let Ok(length) = ears.recv(&mut [0; PACKET_BYTES + 1]) {
+                    heard.fetch_add((length == PACKET_BYTES).into(), Ordering::Relaxed);
+                }
+                thread::sleep(REST);
             }
         })?;
         Ok(Self {
