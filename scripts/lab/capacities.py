@@ -29,7 +29,7 @@ def large_call(lab: Lab, rounds: int) -> Iterator[Figure]:
         name = 'muster_sip_requests_total{direction="sent",method="INVITE"}'
         return sum(server.metric(name) for server in servers)
 
-    own, sent, read, repeats = [], [], [], []
+    own, both, read, repeats = [], [], [], []
     for _ in range(rounds + 1):
         before = invites()
         load = lab.load(1, f"--server={a}", *cast, "--calls=1", "--hold=2s")
@@ -39,15 +39,15 @@ def large_call(lab: Lab, rounds: int) -> Iterator[Figure]:
         group = re.findall(r"group=(\S+)", servers[0].log.read_text())[-1]
         primary, other = (list(invitations(server, group)) for server in servers)
         own.append((max(primary) - min(primary)).total_seconds() * 1000)
-        sent.append((max(primary + other) - min(primary)).total_seconds() * 1000)
-    yield Figure("until the primary has sent its last INVITE", "ms", own[1:])
-    yield Figure("until the partner has passed the last one on", "ms", sent[1:], at_most=50)
-    yield Figure("until the generator has read it", "ms", read[1:])
+        both.append((max(primary + other) - min(primary)).total_seconds() * 1000)
+    yield Figure("until the primary has queued its last INVITE", "ms", own[1:])
+    yield Figure("until the partner has queued its last", "ms", both[1:])
+    yield Figure("until the generator has read it", "ms", read[1:], at_most=50)
     yield Figure("INVITEs that were sent again", "", repeats[1:], at_most=0)
 
 
 def invitations(server: Process, group: str) -> Iterator[datetime]:
-    """When each INVITE of a group came or left, by the server's trace."""
+    """When each INVITE of a group came or was queued for its socket, by the server's trace."""
     path = f"/api/v1/groups/{quote(group, safe='')}/trace?limit=1000"
     page = server.get_json(path)
     while True:

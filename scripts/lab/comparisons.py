@@ -109,7 +109,7 @@ def calls(lab: Lab, rounds: int) -> Iterator[Figure]:
 
 
 def speech(lab: Lab, rounds: int) -> Iterator[Figure]:
-    """CPU per RTP packet sent: 24 calls with 50 listeners each, 1,000 packets a second come in"""
+    """CPU per RTP packet sent: 24 calls with 50 listeners each, joining and floor included"""
     address, cast = free_address(), ("--teams=24", "--members=50")
     media = lab.serve("a.example", address, lab.users("a.example", *cast)).thread("media")
     ours, least = [], []

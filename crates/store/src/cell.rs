@@ -93,7 +93,6 @@ cells! {
     Right as String: |right| right.name().into(), |text| text.parse().ok();
     Icsi as String: |icsi| icsi.urn().into(), |text| Icsi::from_urn(&text);
     Json as String: ToString::to_string, |text| text.parse().ok();
-
 }
 
 /// An enumeration that is stored as a word, which is also its name for people.

@@ -131,3 +131,24 @@ fn read<'a, T: Deserialize<'a>>(value: &'a Value) -> Option<T> {
     let Value::Text(text) = value else { return None };
     serde_json::from_str(text).ok()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_authorised_client_with_a_password_keeps_its_spelling() {
+        let stored = Value::Text(
+            concat!(
+                r#"[{"authorised":{"impu":"sip:a@b","mcdata":true,"mcptt":false},"call_id":"\"1","#,
+                r#""client_id":null,"contact":"k","cseq":2,"expires_at":3,"target":{"flow":"#,
+                r#"["TLS","127.0.0.1:1","[::1]:2"],"pinned":true,"route":[],"uri":"sip:a@c"}}]"#,
+            )
+            .into(),
+        );
+        let read = Vec::<SavedBinding>::read(&stored).unwrap();
+        assert_eq!(*read[0].authorisation.as_ref().unwrap().services, [Service::Mcdata]);
+        assert!(read[0].target.is_pinned() && read[0].call_id == "\"1");
+        assert_eq!(read.write(), stored);
+    }
+}

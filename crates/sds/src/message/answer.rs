@@ -101,7 +101,6 @@ impl Message {
                     }
                 });
             }
-
             Origin::Relayed if counts.reached > 0 => return Some(Reply::new(StatusCode::OK)),
             Origin::Relayed if counts.waiting == 0 => {
                 let gone = || {

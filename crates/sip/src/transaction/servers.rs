@@ -117,7 +117,6 @@ impl<O: Copy> Servers<O> {
             Method::INVITE => Machine::Invite(InviteServer::start(now)),
             _ => Machine::NonInvite(NonInviteServer::Trying),
         };
-
         let key = self.table.insert(Box::new(Server {
             machine,
             identity,

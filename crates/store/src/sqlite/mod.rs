@@ -76,12 +76,14 @@ impl Sqlite {
     ) -> Result<Self, StoreError> {
         connection.busy_timeout(BUSY_TIMEOUT)?;
         connection.set_prepared_statement_cache_capacity(3 * Table::ALL.len());
+        // Whatever is erased is overwritten, in a migration too.
+        connection.execute_batch("PRAGMA secure_delete = ON")?;
         migrate(&mut connection, domain, &MIGRATIONS)?;
-        // FULL: an acknowledged message must survive a power cut too. Erased content is overwritten.
+        // FULL: an acknowledged message must survive a power cut too.
         // What undoes a statement of many rows stays out of temporary files.
         connection.execute_batch(
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON; \
-             PRAGMA cache_size = -16384; PRAGMA temp_store = MEMORY",
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -16384; \
+             PRAGMA temp_store = MEMORY",
         )?;
         let statements = Table::ALL.map(|table| {
             let (name, key, rest) = table.layout();
