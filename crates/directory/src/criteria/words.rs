@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::Fault;
 
 const RESERVED: [&str; 7] = ["alias", "area", "cell", "circle", "near", "polygon", "system"];
@@ -49,6 +51,8 @@ pub(super) fn value(text: &str) -> Result<String, Fault> {
     }
 }
 
+/// Some programs save an accent apart from its letter, and nobody sees the difference.
 pub(crate) fn fold(text: &str) -> String {
-    text.trim().to_lowercase()
+    let text = text.trim().to_lowercase();
+    if text.is_ascii() { text } else { text.nfc().collect() }
 }

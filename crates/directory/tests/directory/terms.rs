@@ -44,6 +44,14 @@ fn every_term_must_hold_and_one_alternative_is_enough() {
 }
 
 #[test]
+fn an_accent_is_the_same_apart_from_its_letter() {
+    let mut lab = town();
+    lab.join("fay", "role=A\u{308}rztin");
+    assert_eq!(lab.find("role=\u{e4}rztin"), ["di", "fay"]);
+    assert_eq!(lab.find("role=a\u{308}rztin"), ["di", "fay"]);
+}
+
+#[test]
 fn a_negated_attribute_finds_those_with_none_of_the_values() {
     let lab = town();
     assert_eq!(lab.find("org!=police"), ["ann", "di"]);
