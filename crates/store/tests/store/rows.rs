@@ -77,7 +77,7 @@ fn an_empty_value_erases_its_row() {
 #[test]
 fn many_rows_and_erasures_in_one_commit_all_count() {
     let cell = |number: usize, is_known: bool| {
-        let cell = is_known.then(|| (format!("262-01-{number}").into(), samples::NOW));
+        let cell = is_known.then(|| (format!("262-01-{number}"), samples::NOW));
         Change::Cell(samples::user(&format!("u{number:03}")), cell)
     };
     let stays = |number: &usize| ![32, 99, 100].contains(number);
