@@ -248,10 +248,7 @@ impl Server {
                 () = async { drop(self.media.commands.reserve().await) }, if self.delayed.is_some() => {}
                 changed = self.commits.changed() => {
                     changed.map_err(|_| ServerError::StoreStopped)?;
-                    let result = self.commits.borrow_and_update().clone();
-                    let now = Instant::now();
-                    self.monitor.commit(now, &result);
-                    self.engine.handle_commit(now, result);
+                    self.handle_commit();
                 }
                 tidings = Member::next(self.member.as_mut()) => {
                     tidings?.into_iter().for_each(|it| self.engine.handle_tidings(Instant::now(), it));
@@ -290,8 +287,18 @@ impl Server {
         }
     }
 
-    /// Another node may have answered a client already, trusting that we know what it has changed.
+    fn handle_commit(&mut self) {
+        let (now, result) = (Instant::now(), self.commits.borrow_and_update().clone());
+        self.monitor.commit(now, &result);
+        self.engine.handle_commit(now, result);
+    }
+
+    /// The admin port or another node may have answered a client already, trusting that we know
+    /// how the last commit went, or what that node has changed.
     fn catch_up(&mut self) {
+        if self.commits.has_changed().unwrap_or(false) {
+            self.handle_commit();
+        }
         for _ in 0..BATCH {
             let Some(tidings) = self.member.as_mut().and_then(|it| it.cluster.try_next()) else {
                 return;
