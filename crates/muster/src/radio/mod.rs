@@ -41,8 +41,9 @@ use groups::Watched;
 use report::{Backlog, Kind, Report};
 use sessions::Sessions;
 
-/// How long each of leaving the groups and unregistering may take.
-const FAREWELL: Duration = Duration::from_secs(3);
+/// How long each of leaving the groups and unregistering may take. A dispatcher needs 4 s to give
+/// up on a dead node and try another.
+const FAREWELL: Duration = Duration::from_secs(6);
 
 /// Registers, runs the commands, and unregisters.
 pub(crate) async fn run(arguments: Arguments) -> ExitCode {

@@ -121,7 +121,11 @@ const FAILED: &str = "wait ended 'reason=the server node failed'";
 fn a_node_is_killed() {
     let mut lab = Lab::start();
     let (call, load) = (lab.call(FAILED), lab.load(8));
+    let mut second = client("ann@a.example", lab.entry, &["sleep 1h"]);
     lab.nodes[call.node].process.kill();
+    // The dispatcher still sends all that is ann's to that node.
+    second.signal("TERM");
+    second.wait_for("unregistered");
     call.parties.into_iter().for_each(|party| drop(succeeds(party)));
     lab.assert_service();
     assert_nothing_is_lost(load);
