@@ -260,8 +260,10 @@ fn ports_in_use_are_skipped_so_servers_can_share_a_range() {
     let mut other = Lab::with(one.addresses.clone());
     let start = *one.addresses.ports.start();
     let squatter = UdpSocket::bind((V4, start + 2)).unwrap();
-    assert_eq!(one.open(GroupKey(1)).unwrap().port, start + 4);
-    assert_eq!(other.open(GroupKey(1)).unwrap().port, start + 8);
+    // Each begins at a random place in the range.
+    let mut ports = [&mut one, &mut other].map(|lab| lab.open(GroupKey(1)).unwrap().port);
+    ports.sort_unstable();
+    assert_eq!(ports, [start + 4, start + 8]);
     assert_eq!(one.open(GroupKey(2)), Err(Refusal::NoPorts));
     drop(squatter);
     assert_eq!(one.open(GroupKey(2)).unwrap().port, start);
