@@ -8,6 +8,7 @@ from datetime import datetime
 from itertools import pairwise
 from urllib.parse import quote
 
+from comparisons import UDP_LIMIT
 from figures import Figure
 from primary import Primary
 from processes import Lab, LabError, Process, free_address, partner
@@ -17,11 +18,18 @@ MILLION = ("--teams=100000", "--members=9")
 
 def large_call(lab: Lab, rounds: int) -> Iterator[Figure]:
     """A call by criteria to 1,000 members, half of them in a partner system"""
+    # By default INVITEs of this size take TCP, on which none is ever sent again.
+    yield from large_call_by("TCP", 1300, lab, rounds)
+    yield from large_call_by("UDP", UDP_LIMIT, lab, rounds)
+
+
+def large_call_by(way: str, udp_limit: int, lab: Lab, rounds: int) -> Iterator[Figure]:
     a, b = free_address(), free_address()
     cast = ("--teams=1", "--members=1000", f"--partner=b.example={b}")
 
     def serve(domain: str, address: str, other: str, route: str) -> Process:
-        return lab.serve(domain, address, partner(other, route) + lab.users(domain, *cast))
+        keys = f"sip.udp_limit = {udp_limit}\n" + partner(other, route)
+        return lab.serve(domain, address, keys + lab.users(domain, *cast))
 
     servers = [serve("a.example", a, "b.example", b), serve("b.example", b, "a.example", a)]
 
@@ -29,10 +37,11 @@ def large_call(lab: Lab, rounds: int) -> Iterator[Figure]:
         name = 'muster_sip_requests_total{direction="sent",method="INVITE"}'
         return sum(server.metric(name) for server in servers)
 
+    work = (f"--server={a}", f"--udp-limit={udp_limit}", *cast, "--calls=1", "--hold=2s")
     own, both, read, repeats = [], [], [], []
     for _ in range(rounds + 1):
         before = invites()
-        load = lab.load(1, f"--server={a}", *cast, "--calls=1", "--hold=2s")
+        load = lab.load(1, *work)
         read.append(load.completed(3)["calls"]["milliseconds"]["max"])
         # A partner's member takes one INVITE from each system.
         repeats.append(invites() - before - 1500)
@@ -40,10 +49,10 @@ def large_call(lab: Lab, rounds: int) -> Iterator[Figure]:
         primary, other = (list(invitations(server, group)) for server in servers)
         own.append((max(primary) - min(primary)).total_seconds() * 1000)
         both.append((max(primary + other) - min(primary)).total_seconds() * 1000)
-    yield Figure("until the primary has queued its last INVITE", "ms", own[1:])
-    yield Figure("until the partner has queued its last", "ms", both[1:])
-    yield Figure("until the generator has read it", "ms", read[1:], at_most=50)
-    yield Figure("INVITEs that were sent again", "", repeats[1:], at_most=0)
+    yield Figure(f"{way}: the primary has queued its last INVITE", "ms", own[1:])
+    yield Figure(f"{way}: the partner has queued its last", "ms", both[1:])
+    yield Figure(f"{way}: the generator has read it", "ms", read[1:], at_most=50)
+    yield Figure(f"{way}: INVITEs that were sent again", "", repeats[1:], at_most=0)
 
 
 def invitations(server: Process, group: str) -> Iterator[datetime]:
